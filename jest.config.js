@@ -1,0 +1,18 @@
+const common = {
+  testEnvironment: 'node',
+  transform: { '\\.ts$': ['ts-jest', { tsconfig: '<rootDir>/tsconfig.base.json', diagnostics: false }] },
+  moduleNameMapper: {
+    '^@rxkeeper/([a-z]+)$': '<rootDir>/packages/$1/src/index.ts',
+    '^rxkeeper$': '<rootDir>/src/index.ts',
+    '^rxkeeper/testing$': '<rootDir>/src/testing.ts',
+  },
+  modulePathIgnorePatterns: ['<rootDir>/dist/', '<rootDir>/packages/.*/dist/'],
+};
+
+module.exports = {
+  testTimeout: 60_000,
+  projects: [
+    { ...common, displayName: 'unit', testMatch: ['<rootDir>/packages/**/*.test.ts'] },
+    { ...common, displayName: 'integration', testMatch: ['<rootDir>/{integration,examples}/**/*.test.ts'] },
+  ],
+};

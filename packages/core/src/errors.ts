@@ -1,0 +1,75 @@
+/** `state` errors are answers, `recoverable` ones leave the outcome unknown, and `fatal` ones end the session. */
+export type ErrorKind = 'state' | 'recoverable' | 'fatal';
+
+/** What went wrong. Later releases may add codes. */
+export type ErrorCode =
+  | 'NO_NODE'
+  | 'NODE_EXISTS'
+  | 'BAD_VERSION'
+  | 'NOT_EMPTY'
+  | 'NO_AUTH'
+  | 'NO_CHILDREN_FOR_EPHEMERALS'
+  | 'INVALID_ACL'
+  | 'QUOTA_EXCEEDED'
+  | 'UNIMPLEMENTED'
+  | 'SERVER_ERROR'
+  | 'LEASE_LOST'
+  | 'ACQUIRE_TIMEOUT'
+  | 'QUEUE_FULL'
+  | 'SEQUENCE_EXHAUSTED'
+  | 'INVALID_ARGUMENT'
+  | 'INVALID_DATA'
+  | 'TOO_LARGE'
+  | 'CONNECTION_LOSS'
+  | 'OPERATION_TIMEOUT'
+  | 'SESSION_EXPIRED'
+  | 'AUTH_FAILED'
+  | 'SESSION_CLOSED'
+  | 'CONNECT_TIMEOUT'
+  | 'DRIVER_UNAVAILABLE';
+
+const kinds: Partial<Record<ErrorCode, ErrorKind>> = {
+  CONNECTION_LOSS: 'recoverable',
+  OPERATION_TIMEOUT: 'recoverable',
+  SESSION_EXPIRED: 'fatal',
+  AUTH_FAILED: 'fatal',
+  SESSION_CLOSED: 'fatal',
+  CONNECT_TIMEOUT: 'fatal',
+  DRIVER_UNAVAILABLE: 'fatal',
+};
+
+/** The kind of error that `code` stands for. */
+export function kindOf(code: ErrorCode): ErrorKind {
+  return kinds[code] ?? 'state';
+}
+
+/** Every error that rxkeeper raises. Branch on `code` or `kind`; the message is for people. */
+export class ZooKeeperError extends Error {
+  override readonly name: string = 'ZooKeeperError';
+  readonly code: ErrorCode;
+  readonly kind: ErrorKind;
+  /** The node concerned, as the caller named it. */
+  readonly path?: string;
+
+  constructor(code: ErrorCode, message: string, options: { path?: string; cause?: unknown } = {}) {
+    super(message, options.cause === undefined ? undefined : { cause: options.cause });
+    this.code = code;
+    this.kind = kindOf(code);
+    this.path = options.path;
+  }
+}
+
+/** Whether `error` ended its session. Only a new session helps. */
+export function isFatal(error: unknown): boolean {
+  return error instanceof ZooKeeperError && error.kind === 'fatal';
+}
+
+/** Whether `error` left a command's outcome unknown while the session lives on. */
+export function isRecoverable(error: unknown): boolean {
+  return error instanceof ZooKeeperError && error.kind === 'recoverable';
+}
+
+/** Whether `error` is a {@link ZooKeeperError} with one of `codes`. */
+export function hasCode(error: unknown, ...codes: ErrorCode[]): boolean {
+  return error instanceof ZooKeeperError && codes.includes(error.code);
+}

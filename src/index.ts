@@ -1,0 +1,7 @@
+export * from '@rxkeeper/barriers';
+export * from '@rxkeeper/commit';
+export * from '@rxkeeper/core';
+export * from '@rxkeeper/discovery';
+export * from '@rxkeeper/election';
+export * from '@rxkeeper/locks';
+export * from '@rxkeeper/queues';
