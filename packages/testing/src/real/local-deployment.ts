@@ -1,0 +1,85 @@
+import { mkdir, readFile, writeFile } from 'node:fs/promises';
+import { basename, delimiter, join } from 'node:path';
+import type { Deployment, Member } from './deployment';
+import type { Installation } from './installation';
+import { startPeerNetwork } from './peer-network';
+import { freePorts, LOOPBACK } from './ports';
+import { jvmFlags, sharedConfig, type Settings } from './settings';
+import { startSupervisor, type Supervised } from './supervisor';
+
+const MAIN_CLASS = 'org.apache.zookeeper.server.quorum.QuorumPeerMain';
+
+// Apache's releases log through Logback, which without a configuration prints every request.
+const LOGBACK = `<configuration>
+  <appender name="out" class="ch.qos.logback.core.ConsoleAppender"><encoder><pattern>%level %msg%n</pattern></encoder></appender>
+  <root level="warn"><appender-ref ref="out"/></root>
+</configuration>`;
+
+/** Sets up servers that run as processes of this machine. */
+export async function deployLocally(installation: Installation, settings: Settings): Promise<Deployment> {
+  const free = await freePorts(settings.servers * 3);
+  const peers = Array.from({ length: settings.servers }, () => {
+    const [client, quorum, election] = free.splice(0, 3) as [number, number, number];
+    return { client, quorum, election };
+  });
+  const supervisor = startSupervisor();
+  const network = await startPeerNetwork(peers);
+  const stop = async (): Promise<void> => void (await Promise.all([supervisor.stop(), network.stop()]));
+
+  async function setUp(port: number, index: number): Promise<Member> {
+    // Relative to the supervisor's folder, as zoo.cfg has no way to hold any path verbatim.
+    const dataDir = `${basename(supervisor.folder)}-${index + 1}`;
+    const file = (name: string): string => join(supervisor.folder, dataDir, name);
+    const config = [
+      ...sharedConfig(settings),
+      `dataDir=./${dataDir}`,
+      `clientPort=${port}`,
+      `clientPortAddress=${LOOPBACK}`,
+      // In kilobytes. The default makes each transaction log 64 MB long from the start.
+      ...(settings.jvm === 'quick-start' ? ['preAllocSize=1024'] : []),
+      ...(settings.servers > 1 ? network.config(index) : []),
+    ];
+    await mkdir(file('.'));
+    await writeFile(file('myid'), `${index + 1}\n`);
+    await writeFile(file('zoo.cfg'), `${config.join('\n')}\n`);
+    await writeFile(file('logback.xml'), LOGBACK);
+    const args = [
+      '-Dorg.slf4j.simpleLogger.defaultLogLevel=warn',
+      `-Dlogback.configurationFile=${file('logback.xml')}`,
+      `-Djava.io.tmpdir=${file('.')}`,
+      ...jvmFlags(settings),
+      ...['-cp', installation.classPath.join(delimiter), MAIN_CLASS, file('zoo.cfg')],
+    ];
+
+    let jvm: Supervised | undefined;
+    let failure: string | undefined;
+    return {
+      port,
+      dataDir,
+      start() {
+        failure = undefined;
+        jvm = supervisor.run(installation.java, args, file('server.log'));
+        void jvm.ended.then((cause) => {
+          failure = cause.endsWith('ENOENT') ? 'Java was not found. Install a Java runtime, or set JAVA_HOME' : cause;
+        });
+        return Promise.resolve();
+      },
+      async kill() {
+        jvm?.kill();
+        await jvm?.ended;
+      },
+      setIsolated: (isolated) => Promise.resolve(network.setIsolated(index, isolated)),
+      failure: () => Promise.resolve(failure),
+      log: () => readFile(file('server.log'), 'utf8').catch(() => ''),
+    };
+  }
+
+  try {
+    const members: Member[] = [];
+    for (const [index, { client }] of peers.entries()) members.push(await setUp(client, index));
+    return { members, stop };
+  } catch (error) {
+    await stop();
+    throw error;
+  }
+}
