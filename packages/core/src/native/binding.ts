@@ -1,0 +1,77 @@
+import { createRequire } from 'node:module';
+import { ZooKeeperError } from '../errors';
+
+/** A stat as the binding makes it. */
+export interface RawStat {
+  readonly czxid: number;
+  readonly mzxid: number;
+  readonly pzxid: number;
+  readonly ctime: Date;
+  readonly mtime: Date;
+  readonly version: number;
+  readonly cversion: number;
+  readonly aversion: number;
+  readonly ephemeralOwner: string;
+  readonly dataLength: number;
+  readonly numChildren: number;
+}
+
+/** What `first` and `second` are depends on the call. */
+export type Completion = (code: number, message: string, first?: unknown, second?: unknown) => void;
+
+/**
+ * The addon's own object, as far as it is safe to use. A call that returns anything but 0 never completes.
+ * Left out on purpose: `a_get_acl`, which crashes the process on any error, and `aw_*`, which leak their callbacks.
+ */
+export interface Handle {
+  readonly state: number;
+  readonly timeout: number;
+  readonly client_id: string;
+  readonly client_password: string;
+  emit: (event: string, handle: Handle, detail: unknown) => void;
+  init(settings: {
+    connect: string;
+    timeout: number;
+    debug_level: number;
+    host_order_deterministic: boolean;
+    response_counter_limit: number;
+    client_id: string | undefined;
+    client_password: string | undefined;
+  }): unknown;
+  close(): unknown;
+  set_servers(servers: string): number;
+  add_auth(scheme: string, credential: string, done: Completion): number;
+  a_create(path: string, data: Buffer, flags: number, done: Completion): number;
+  a_create_ttl(path: string, data: Buffer, flags: number, ttlMs: number, done: Completion): number;
+  a_delete_(path: string, version: number, done: Completion): number;
+  a_set(path: string, data: Buffer, version: number, done: Completion): number;
+  a_get(path: string, watch: boolean, done: Completion): number;
+  a_exists(path: string, watch: boolean, done: Completion): number;
+  a_get_children2(path: string, watch: boolean, done: Completion): number;
+  a_set_acl(
+    path: string,
+    version: number,
+    acl: { scheme: string; auth: string; perm: number }[],
+    done: Completion,
+  ): number;
+  a_sync(path: string, done: Completion): number;
+}
+
+/**
+ * Loads the addon and returns a maker of handles. The package's JavaScript wrapper is bypassed: it formats the
+ * arguments of every call for a log, data and credentials included, even when nothing is logged.
+ */
+export function loadBinding(): () => Handle {
+  try {
+    const Wrapper = createRequire(__filename)('zookeeper') as new () => { native: Handle };
+    return () => new Wrapper().native;
+  } catch (cause) {
+    throw new ZooKeeperError(
+      'DRIVER_UNAVAILABLE',
+      'The native addon of the package "zookeeper" could not be loaded: it was not built, or built for another Node. ' +
+        'Install python3, make and a C++ compiler. Then, with npm, run "npm rebuild zookeeper --ignore-scripts=false"; ' +
+        'with pnpm, run "pnpm approve-builds", choose zookeeper, and run "pnpm rebuild zookeeper".',
+      { cause },
+    );
+  }
+}

@@ -1,0 +1,202 @@
+import { performance } from 'node:perf_hooks';
+import { clearTimeout, setTimeout } from 'node:timers';
+import type { Command, DriverConnection, DriverListener, DriverOptions, DriverReply, DriverRequest } from '../driver';
+import type { Handle } from './binding';
+import { type BindingRequest, refusalOf, resultOf } from './commands';
+import { runErrand } from './errand';
+import { Link, type Ticket } from './link';
+import { Outbox } from './outbox';
+import { readAcl } from './read-acl';
+import { CONNECTION_LOSS, endOfSession, failureOf, OK } from './return-codes';
+import { type Address, ServerRotation } from './server-rotation';
+import { StallDetector } from './stall-detector';
+import { type WatchEvent, WatchTable } from './watch-table';
+
+/** The C client gives a handshake two thirds of the timeout, and computes that in 32 bits. */
+const [MIN_TIMEOUT_MS, MAX_TIMEOUT_MS] = [300, 2 ** 29];
+/** How long `close` waits for the requests in flight, and then for the server to end the session. */
+const [FLUSH_MS, GOODBYE_MS] = [1000, 3000];
+
+/** One session, carried over one link after another. */
+export class NativeConnection implements DriverConnection {
+  private readonly outbox = new Outbox();
+  private readonly watches = new WatchTable();
+  private readonly stalls = new StallDetector();
+  private readonly aclReads = new Set<() => void>();
+  private readonly servers: ServerRotation;
+  private timeoutMs: number;
+  private ticket: Ticket | undefined;
+  private link: Link | undefined;
+  private phase: 'connecting' | 'accepted' | 'ready' = 'connecting';
+  private over = false;
+  /** Since the last link that became ready. */
+  private failures = 0;
+  /** Ends the pause before an attempt, or an attempt that takes too long. */
+  private timer: NodeJS.Timeout | undefined;
+
+  constructor(
+    private readonly newHandle: () => Handle,
+    private readonly options: DriverOptions,
+    private readonly listener: DriverListener,
+  ) {
+    this.servers = new ServerRotation(options.servers);
+    this.timeoutMs = Math.min(Math.max(Math.ceil(options.sessionTimeoutMs), MIN_TIMEOUT_MS), MAX_TIMEOUT_MS);
+    this.outbox.post(() => this.attempt());
+  }
+
+  send<C extends Command>(typedRequest: DriverRequest<C>, typedReply: DriverReply<C>): void {
+    const request = typedRequest as DriverRequest;
+    const reply = typedReply as (answer: unknown) => void;
+    // The link may be gone before the session has heard of it.
+    const link = this.phase === 'ready' ? this.link : undefined;
+    const refusal = refusalOf(request);
+    if (refusal || !link) return this.outbox.post(() => reply(refusal ?? failureOf(CONNECTION_LOSS)));
+    if (request.command === 'getAcl') return this.getAcl(link, request.path, reply);
+    const code = link.send(request, (code, _, first, second) => {
+      if (setsWatch(request)) this.watches.record(request, code, first, second);
+      const answer = code === OK ? { result: resultOf(request, first, second) } : failureOf(code);
+      if (this.outbox.isEmpty) reply(answer);
+      else this.outbox.post(() => reply(answer));
+    });
+    if (code !== OK) this.outbox.post(() => reply(failureOf(code)));
+  }
+
+  close(done: () => void): void {
+    const { link, ticket } = this;
+    const closedBefore = this.over;
+    this.stop();
+    if (closedBefore || !link || !ticket || this.phase === 'connecting') {
+      if (!closedBefore) link?.drop();
+      return this.outbox.post(done);
+    }
+    // The binding's own way to end a session blocks the event loop until the server answers, or for 1.5 s.
+    const sayGoodbye = (): void =>
+      this.outbox.post(() => {
+        clearTimeout(this.timer);
+        link.drop();
+        runErrand({ address: link.address, ticket, packets: [], timeoutMs: GOODBYE_MS }, () => done());
+      });
+    if (link.isIdle) return sayGoodbye();
+    this.timer = setTimeout(() => link.drop(), FLUSH_MS);
+    link.flush(sayGoodbye);
+  }
+
+  now(): number {
+    return performance.now();
+  }
+
+  lastStall(): number | undefined {
+    return this.stalls.check();
+  }
+
+  private attempt(): void {
+    if (this.over) return;
+    let abandoned = false;
+    // A silent server must leave time to try the others. Later rounds are more patient, in case all are just slow.
+    const patienceMs = Math.max(1000, this.timeoutMs / 6) * Math.min(1 + this.rounds(), 4);
+    this.timer = setTimeout(() => {
+      abandoned = true;
+      if (this.link) this.link.drop();
+      else this.retry();
+    }, patienceMs);
+    this.servers.next((address) => {
+      if (this.over || abandoned) return;
+      if (address) this.openLink(address);
+      else this.retry();
+    });
+  }
+
+  /** Tries each address at once, and pauses between rounds. */
+  private retry(): void {
+    clearTimeout(this.timer);
+    const roundIsOver = ++this.failures % this.servers.size === 0;
+    const pauseMs = Math.min(10 * 2 ** this.rounds(), this.timeoutMs / 20, 1000) * (0.5 + Math.random() / 2);
+    this.timer = setTimeout(() => this.attempt(), roundIsOver ? pauseMs : 0);
+  }
+
+  private rounds(): number {
+    return Math.floor(this.failures / this.servers.size);
+  }
+
+  private openLink(address: Address): void {
+    let sessionId = '';
+    const link: Link = new Link(this.newHandle(), address, {
+      accepted: (ticket, timeoutMs) => {
+        clearTimeout(this.timer);
+        this.phase = 'accepted';
+        this.ticket = ticket;
+        this.timeoutMs = timeoutMs;
+        sessionId = ticket.id;
+        this.stalls.watch(timeoutMs);
+      },
+      ready: () => {
+        if (this.over) return;
+        this.phase = 'ready';
+        this.failures = 0;
+        this.outbox.post(() => this.listener.connected(sessionId, this.timeoutMs));
+        this.restoreWatches(link);
+      },
+      lost: (code, timedOut) => this.onLost(code, timedOut),
+      watchFired: (type, path) => this.onWatch(type, path),
+    });
+    this.link = link;
+    link.open(this.timeoutMs, this.options.auth, this.ticket);
+  }
+
+  /** These reads go ahead of the session's own, so it hears of a missed change before it can see the change. */
+  private restoreWatches(link: Link): void {
+    for (const request of this.watches.requests()) {
+      link.send(request, (code, _, first, second) => {
+        const missed = this.link === link && this.watches.missed(request, code, first, second);
+        if (missed) this.onWatch(missed, request.path);
+      });
+    }
+  }
+
+  private onWatch(type: WatchEvent, path: string): void {
+    if (!this.watches.fire(type, path)) return;
+    if (this.outbox.isEmpty) this.listener.watchFired(type, path);
+    else this.outbox.post(() => this.listener.watchFired(type, path));
+  }
+
+  private onLost(code: number, timedOut: boolean): void {
+    const wasReady = this.phase === 'ready';
+    this.link = undefined;
+    this.phase = 'connecting';
+    for (const cancel of this.aclReads) cancel();
+    if (this.over) return;
+    const end = endOfSession(code);
+    if (end) {
+      this.stop();
+      this.outbox.post(() => this.listener.ended(end));
+    } else if (wasReady) {
+      const silentMs = timedOut ? Math.floor((this.timeoutMs * 2) / 3) : 0;
+      this.outbox.post(() => this.listener.disconnected(silentMs));
+      this.outbox.post(() => this.attempt());
+    } else this.retry();
+  }
+
+  /** Asks the session's own server, once that has answered all earlier requests, so that it sees their effects. */
+  private getAcl(link: Link, path: string, reply: DriverReply<'getAcl'>): void {
+    link.flush(() => {
+      if (this.link !== link) return this.outbox.post(() => reply(failureOf(CONNECTION_LOSS)));
+      const via = { address: link.address, auth: this.options.auth, timeoutMs: this.timeoutMs };
+      const cancel = readAcl(path, via, (answer) => {
+        this.aclReads.delete(cancel);
+        this.outbox.post(() => reply(answer));
+      });
+      this.aclReads.add(cancel);
+    });
+  }
+
+  private stop(): void {
+    if (this.over) return;
+    this.over = true;
+    clearTimeout(this.timer);
+    this.stalls.stop();
+  }
+}
+
+function setsWatch(request: BindingRequest): request is DriverRequest<'get' | 'exists' | 'children'> {
+  return 'watch' in request && request.watch;
+}
