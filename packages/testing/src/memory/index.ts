@@ -1,1 +1,8 @@
-export {};
+export { createEnsemble } from './create-ensemble';
+export type {
+  EnsembleLossOptions,
+  EnsembleNode,
+  EnsembleOptions,
+  EnsembleWatch,
+  MemoryEnsemble,
+} from './memory-ensemble';

@@ -1,0 +1,137 @@
+import { connect, connectionOf, type Driver, type Session, type SessionOptions } from '@rxkeeper/core';
+import { Agenda } from './agenda';
+import {
+  checkDuration,
+  checkDurationOrForEver,
+  checkLoss,
+  checkOptions,
+  checkPath,
+  demand,
+  invalid,
+} from './arguments';
+import { Chance } from './chance';
+import { Connection, NO_FAULTS, snapshot, type Faults } from './connection';
+import type { Loss } from './losses';
+import type { EnsembleOptions, MemoryEnsemble } from './memory-ensemble';
+import { outline } from './outline';
+import { Quorum } from './quorum';
+import { LAST_SEQUENCE, parentOf, statOf } from './tree';
+
+/**
+ * Makes a ZooKeeper ensemble in memory, on which the real sessions and recipes run. It takes its time from RxJS's
+ * `asyncScheduler`, so it works in `TestScheduler.run`, under fake timers and in real time.
+ *
+ * @example
+ * const ensemble = createEnsemble();
+ * const session = ensemble.connect();
+ * ensemble.loseNextReply(session, 'create');
+ */
+export function createEnsemble(options: EnsembleOptions = {}): MemoryEnsemble {
+  checkOptions(options);
+  const { latencyMs = 0, seed, heartbeat = false, containerCheckIntervalMs = 0, recordRequests = true } = options;
+  const agenda = new Agenda();
+  const quorum = new Quorum(agenda, new Chance(seed), containerCheckIntervalMs);
+  const driver: Driver = {
+    open: (session, listener) => new Connection(quorum, { latencyMs, heartbeat, recordRequests }, session, listener),
+  };
+  // No resolver answers for `.invalid`, so this name reaches nothing if it is ever used without the driver.
+  const sessionOptions: SessionOptions = Object.freeze({ servers: 'in-memory.invalid', driver });
+
+  const find = (session: Session): Connection => {
+    const connection = typeof session === 'object' && session !== null ? connectionOf(session) : undefined;
+    if (connection instanceof Connection && connection.quorum === quorum) return connection;
+    throw invalid('session is not a session of this ensemble. Open it with ensemble.connect() or ensemble.options.');
+  };
+  const act = (session: Session, action: (connection: Connection) => void): void => {
+    const connection = find(session);
+    agenda.promptly(() => action(connection));
+  };
+  const change = (session: Session, faults: Partial<Faults>): void => act(session, (it) => it.change(faults));
+  const loseNext =
+    (of: Loss['of']): MemoryEnsemble['loseNextReply'] =>
+    (session, command, options = {}) => {
+      checkLoss(command, options);
+      const loss = { ...options, of, command };
+      act(session, ({ losses }) => losses.push(loss));
+    };
+  const disconnect = (session: Session): void => change(session, { disconnected: true });
+
+  return {
+    options: sessionOptions,
+    connect(overrides = {}) {
+      demand(typeof overrides === 'object' && overrides !== null, 'options', 'an object', overrides);
+      if (overrides.driver !== undefined && overrides.driver !== driver) {
+        throw invalid('ensemble.connect() takes no other driver. Call connect() with it instead.');
+      }
+      return connect({ ...overrides, servers: overrides.servers ?? sessionOptions.servers, driver });
+    },
+
+    disconnect,
+    cut: disconnect,
+    reconnect: (session) => change(session, { disconnected: false, blackHoled: false, isolated: false }),
+    drop: (session) => act(session, (connection) => connection.drop()),
+    expire: (session) => act(session, (connection) => connection.end('SESSION_EXPIRED')),
+    loseNextReply: loseNext('reply'),
+    loseNextRequest: loseNext('request'),
+    blackHole: (session) => change(session, { blackHoled: true }),
+    isolate: (session) => change(session, { isolated: true }),
+    lag(session, ms = Infinity) {
+      checkDurationOrForEver('ms', ms);
+      change(session, { lagMs: ms });
+    },
+    delay(session, ms) {
+      checkDuration('ms', ms);
+      change(session, { delayMs: ms });
+    },
+    heal: (session) =>
+      act(session, (connection) => {
+        connection.losses.length = 0;
+        connection.change(NO_FAULTS);
+      }),
+
+    setSequence(path, next) {
+      checkPath(path);
+      demand(
+        typeof next === 'number' && next === (next | 0),
+        'next',
+        `a 32-bit integer, at most ${LAST_SEQUENCE}`,
+        next,
+      );
+      const missing: string[] = [];
+      let nearest = path;
+      for (; !quorum.tree.nodes.has(nearest); nearest = parentOf(nearest)) missing.unshift(nearest);
+      if (quorum.tree.nodes.get(nearest)?.lifetime.owner !== undefined) {
+        throw invalid(`path must be able to have children, but ${nearest} is ephemeral.`);
+      }
+      for (const each of missing) quorum.commit({ type: 'create', path: each, data: Buffer.alloc(0), lifetime: {} });
+      quorum.commit({ type: 'setSequence', path, sequence: next });
+    },
+    removeEmptyContainers: () => quorum.removeEmptyContainers(),
+
+    tree(path = '/') {
+      checkPath(path);
+      return outline(quorum.tree, path);
+    },
+    node(path) {
+      const node = quorum.tree.nodes.get(path);
+      if (node) return { data: Buffer.from(node.data), stat: statOf(node), children: [...node.children].sort() };
+      checkPath(path);
+      return undefined;
+    },
+    requests(session) {
+      if (!recordRequests) throw invalid('requests() has no record to show. Leave out the option recordRequests.');
+      return find(session).sent.map(snapshot);
+    },
+    watches(session) {
+      const { data = [], missing = [], children = [] } = find(session).server.watches ?? {};
+      return [
+        ...[...data, ...missing].sort().map((path) => ({ kind: 'data' as const, path })),
+        ...[...children].sort().map((path) => ({ kind: 'children' as const, path })),
+      ];
+    },
+    afterStep(hook) {
+      demand(typeof hook === 'function', 'hook', 'a function', hook);
+      return agenda.afterStep(hook);
+    },
+  };
+}
