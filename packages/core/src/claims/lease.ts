@@ -1,0 +1,56 @@
+import type { Observable } from 'rxjs';
+import type { Owned } from './owned-node';
+import type { RunningTenure } from './tenure';
+
+/** The right to act as a holder, for one unbroken stretch of time. */
+export interface Lease {
+  /** The holder's own node. */
+  readonly path: string;
+  /** The fencing token: greater than that of every earlier conflicting holder, even if the folder was made anew. */
+  readonly token: bigint;
+  /** Aborted as soon as this lease no longer holds. */
+  readonly signal: AbortSignal;
+  /** Emits once when someone asks for the release, as `revoke` does; also to a late subscriber. */
+  readonly releaseRequested$: Observable<void>;
+  /** Reads the monotonic clock, so it is false straight after a long freeze, before any timer has run. */
+  isValid(): boolean;
+  /** Returns `work`, and does not give up the node until it has settled. An expiry takes the node all the same. */
+  retain<T>(work: Promise<T>): Promise<T>;
+}
+
+/** Where a contender stands. `suspended` means that it held and must now assume that it does not. */
+export type Claim<L extends Lease = Lease> =
+  { status: 'waiting' } | { status: 'held'; lease: L } | { status: 'suspended' };
+
+interface Inside {
+  readonly node: Owned;
+  readonly tenure: RunningTenure;
+}
+
+// A property, so that it survives `{ ...lease }`; a function, so that logging a lease does not print the session.
+const INSIDE = Symbol('rxkeeper.lease');
+
+export function createLease(inside: Inside, token: bigint, releaseRequested$: Observable<void>): Lease {
+  const { node, tenure } = inside;
+  const lease: Lease & { [INSIDE]: () => Inside } = {
+    path: node.path,
+    token,
+    get signal() {
+      return tenure.signal;
+    },
+    releaseRequested$,
+    isValid: tenure.isValid,
+    retain(work) {
+      const letGo = node.keep();
+      Promise.resolve(work).then(letGo, letGo);
+      return work;
+    },
+    [INSIDE]: () => inside,
+  };
+  return lease;
+}
+
+/** What stands behind `lease`; nothing for one that a test has made up. */
+export function insideOf(lease: Lease): Inside | undefined {
+  return (lease as { [INSIDE]?: () => Inside })[INSIDE]?.();
+}

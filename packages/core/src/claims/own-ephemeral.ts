@@ -1,0 +1,89 @@
+import { catchError, EMPTY, identity, map, mergeMap, type Observable, of, tap, throwError } from 'rxjs';
+import type { DriverRequest } from '../driver';
+import { isRecoverable } from '../errors';
+import { parentPath } from '../input/path';
+import type { Stat } from '../node';
+import { requestError } from '../session/explanations';
+import type { Link } from '../session/link';
+import { makingFolder, NO_DATA, type ParentMode } from '../session/parents';
+import { onPath } from '../session/recipe-reads';
+import { catchUpOn, insist, send, tolerate } from '../session/requests';
+import type { Session } from '../session/session';
+import { Owned, type OwnedNode, owning } from './owned-node';
+
+/** How to make an ephemeral node with a fixed name. */
+export interface EphemeralOptions {
+  data?: Buffer;
+  /** What missing parents are made as. Without it they are not made, and the stream fails with `NO_NODE`. */
+  parents?: ParentMode;
+}
+
+/** Who owns which name. The server tells only the session, and two of its subscribers may want the same name. */
+const ownersByLink = new WeakMap<Link, Map<string, Owned>>();
+
+/**
+ * Makes the ephemeral node `path`, emits it, and removes it on unsubscription, at whatever moment and through any lost
+ * connection. It errors with `NODE_EXISTS` if the name is taken. After a lost reply it neither takes another's node
+ * for its own nor deletes one. It never completes.
+ */
+export function ownEphemeral(session: Session, path: string, options: EphemeralOptions = {}): Observable<OwnedNode> {
+  return onPath(session, path, (link) => {
+    const owners = ownersByLink.get(link) ?? new Map<string, Owned>();
+    ownersByLink.set(link, owners);
+    const request: DriverRequest<'create'> = {
+      command: 'create',
+      path,
+      data: options.data ?? NO_DATA,
+      mode: 'ephemeral',
+    };
+
+    const adopt = (): Owned => {
+      const { epoch } = link;
+      const forget = (): unknown => owners.get(path) === node && owners.delete(path);
+      const node: Owned = new Owned(link, path, () =>
+        remove(node, link.connected && link.epoch === epoch).pipe(tap({ finalize: forget })),
+      );
+      const former = owners.get(path);
+      if (former) former.lost = true;
+      owners.set(path, node);
+      return node;
+    };
+
+    const create = (wanted: () => boolean): Observable<Owned> =>
+      send(link, request).pipe(
+        options.parents ? makingFolder(link, parentPath(path), options.parents) : identity,
+        map(adopt),
+        catchError((error: unknown) => (isRecoverable(error) ? search(wanted) : throwError(() => error))),
+      );
+
+    const search = (wanted: () => boolean): Observable<Owned> =>
+      freshStat(link, path).pipe(
+        mergeMap((stat) => {
+          if (!stat) return wanted() ? create(wanted) : EMPTY;
+          const ours = stat.ephemeralOwner === link.id && (owners.get(path)?.lost ?? true);
+          return ours ? of(adopt()) : throwError(() => requestError(request, 'NODE_EXISTS'));
+        }),
+      );
+
+    return owning(link, create);
+  });
+}
+
+/** `sure` is whether the node can be taken to be ours without looking, as no connection was lost since it was. */
+function remove(node: Owned, sure: boolean): Observable<unknown> {
+  const { link, path } = node;
+  if (node.lost) return EMPTY;
+  if (!sure) {
+    return freshStat(link, path).pipe(
+      mergeMap((stat) => (stat?.ephemeralOwner === link.id ? remove(node, true) : EMPTY)),
+    );
+  }
+  return send(link, { command: 'delete', path, version: -1 }).pipe(
+    tolerate('NO_NODE'),
+    catchError((error: unknown) => (isRecoverable(error) ? remove(node, false) : throwError(() => error))),
+  );
+}
+
+function freshStat(link: Link, path: string): Observable<Stat | undefined> {
+  return catchUpOn(link, path).pipe(mergeMap(() => insist(link, { command: 'exists', path, watch: false })));
+}

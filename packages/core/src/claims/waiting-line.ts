@@ -1,0 +1,81 @@
+import { concat, EMPTY, expand, forkJoin, map, mergeMap, type Observable, of, tap } from 'rxjs';
+import { claimTopic } from '../diagnostics';
+import { childPath } from '../input/path';
+import type { Listing } from '../node';
+import { insist } from '../session/requests';
+import type { Session } from '../session/session';
+import { whenDeleted } from '../watches/until-changed';
+import { type OwnedSequential, ownSequential } from './own-sequential';
+import type { OwnedNode } from './owned-node';
+import { type Contender, contendersOf } from './sequence';
+
+/** Picks whom to wait on from those ahead, first in line first. Nobody means that the turn has come. */
+export type Blocker = (ahead: readonly Contender[]) => Contender | undefined;
+
+/** The rules of a waiting line. */
+export interface LineOptions {
+  /** What stands between the guid and the number in the node's name, such as `lock-`. */
+  marker: string;
+  /** The node's data. */
+  id?: string;
+  /** Default: the contender just ahead. */
+  blocker?: Blocker;
+}
+
+/** A contender's progress in a line. `hold` turns it into a claim. */
+export type Turn = { status: 'waiting' } | { status: 'ready'; node: OwnedNode; token: bigint };
+
+const predecessor: Blocker = (ahead) => ahead.at(-1);
+
+/**
+ * Joins the line in `folder`. Emits `waiting` once if someone is in the way, and `ready` when nobody is. It watches only
+ * the one that it waits on, never completes, and leaves the line on unsubscription.
+ */
+export function waitInLine(
+  session: Session,
+  folder: string,
+  { marker, id, blocker = predecessor }: LineOptions,
+): Observable<Turn> {
+  return ownSequential(session, folder, marker, id ? Buffer.from(id) : undefined).pipe(
+    mergeMap((owned) => {
+      const node = owned as OwnedSequential;
+      const { link } = node;
+      const list$ = insist(link, { command: 'children', path: folder, watch: false });
+      const czxid$ = insist(link, { command: 'exists', path: node.path, watch: false }).pipe(
+        map((stat) => node.confirm(stat).czxid),
+      );
+
+      const blockerIn = (listing: Listing | undefined): Contender | undefined => {
+        if (!listing?.names.includes(node.name)) throw node.lose();
+        return blocker(contendersOf(listing.names).filter(({ sequence }) => sequence < node.sequence));
+      };
+
+      // The one waited on may only have given up, so its going is a reason to look again and no more.
+      const outwait = ({ name }: Contender): Observable<Contender | undefined> =>
+        whenDeleted(session, childPath(folder, name)).pipe(
+          // Ahead of the listing, so that the lease runs by the time that is answered.
+          tap(() => link.clock.renew(node.path)),
+          mergeMap(() => list$),
+          map(blockerIn),
+        );
+
+      const ready = (token: bigint): Turn => ({ status: 'ready', node, token });
+
+      return (node.listing ? of(node.listing) : list$).pipe(
+        mergeMap((listing): Observable<Turn> => {
+          const first = blockerIn(listing);
+          // The folder's last change is no older than its only child, and any later contender's node is younger.
+          if (!first) return (listing?.names.length === 1 ? of(listing.stat.pzxid) : czxid$).pipe(map(ready));
+          if (claimTopic.wanted) claimTopic.publish({ sessionId: link.id, path: node.path, status: 'waiting' });
+          const nobodyAhead$ = of(first).pipe(
+            expand((ahead: Contender | undefined) => (ahead ? outwait(ahead) : EMPTY)),
+          );
+          return concat(
+            of<Turn>({ status: 'waiting' }),
+            forkJoin([czxid$, nobodyAhead$]).pipe(map(([token]) => ready(token))),
+          );
+        }),
+      );
+    }),
+  );
+}

@@ -1,0 +1,62 @@
+import {
+  defer,
+  EMPTY,
+  endWith,
+  filter,
+  finalize,
+  mergeMap,
+  type Observable,
+  type ObservableInput,
+  type OperatorFunction,
+  switchMap,
+  takeUntil,
+  takeWhile,
+} from 'rxjs';
+import { checkFunction } from '../input/options';
+import { type Claim, insideOf, type Lease } from './lease';
+
+const DONE = Symbol('done');
+
+/**
+ * Runs `work` while the claim is held and mirrors it. The work is unsubscribed on anything but `held`, always before
+ * the node is given up, and starts again on the next `held`. When it completes, the claim is released and the stream
+ * completes. A promise that it returns or retains keeps the node, and the work from starting again, until it settles.
+ *
+ * @example
+ * lock(session, '/report').pipe(whileHeld((lease) => interval(1000).pipe(exhaustMap(() => lease.retain(write(lease.token))))));
+ */
+export function whileHeld<L extends Lease, T>(work: (lease: L) => ObservableInput<T>): OperatorFunction<Claim<L>, T> {
+  return (claim$) =>
+    defer(() => {
+      checkFunction('whileHeld', 'work', work);
+      return claim$.pipe(
+        endWith(undefined),
+        switchMap((claim) => (claim?.status === 'held' ? runUnder(claim.lease, work) : EMPTY)),
+        takeWhile((value): value is T => value !== DONE),
+      );
+    });
+}
+
+function runUnder<L extends Lease, T>(lease: L, work: (lease: L) => ObservableInput<T>): Observable<T | typeof DONE> {
+  const work$ = defer(() => {
+    const result = work(lease);
+    return isPromiseLike(result) ? lease.retain(Promise.resolve(result)) : result;
+  }).pipe(endWith(DONE)) as Observable<T | typeof DONE>;
+
+  const inside = insideOf(lease);
+  if (!inside) return work$;
+  const { node, tenure } = inside;
+  return node.work.none$.pipe(
+    filter(tenure.isValid),
+    mergeMap(() => {
+      const letGo = node.keep();
+      return work$.pipe(finalize(letGo));
+    }),
+    // A lease can end without a word on the stream, as when an operator upstream switches to another claim.
+    takeUntil(tenure.ended),
+  );
+}
+
+function isPromiseLike(value: unknown): value is PromiseLike<unknown> {
+  return typeof (value as PromiseLike<unknown> | undefined)?.then === 'function';
+}
