@@ -1,1 +1,3 @@
-export {};
+export { lock, type LockOptions } from './lock';
+export { lockHeld } from './lock-held';
+export { withLock } from './with-lock';
