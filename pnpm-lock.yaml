@@ -66,27 +66,29 @@ importers:
 
   packages/barriers:
     dependencies:
-      '@rxkeeper/core':
-        specifier: workspace:^
-        version: link:../core
       rxjs:
         specifier: ^7.8.0
         version: 7.8.2
       zod:
         specifier: ^4.1.0
         version: 4.6.7
+    devDependencies:
+      '@rxkeeper/core':
+        specifier: workspace:^
+        version: link:../core
 
   packages/commit:
     dependencies:
-      '@rxkeeper/core':
-        specifier: workspace:^
-        version: link:../core
       rxjs:
         specifier: ^7.8.0
         version: 7.8.2
       zod:
         specifier: ^4.1.0
         version: 4.6.7
+    devDependencies:
+      '@rxkeeper/core':
+        specifier: workspace:^
+        version: link:../core
 
   packages/core:
     dependencies:
@@ -102,57 +104,58 @@ importers:
 
   packages/discovery:
     dependencies:
-      '@rxkeeper/core':
-        specifier: workspace:^
-        version: link:../core
       rxjs:
         specifier: ^7.8.0
         version: 7.8.2
       zod:
         specifier: ^4.1.0
         version: 4.6.7
+    devDependencies:
+      '@rxkeeper/core':
+        specifier: workspace:^
+        version: link:../core
 
   packages/election:
     dependencies:
-      '@rxkeeper/core':
-        specifier: workspace:^
-        version: link:../core
       rxjs:
         specifier: ^7.8.0
         version: 7.8.2
       zod:
         specifier: ^4.1.0
         version: 4.6.7
+    devDependencies:
+      '@rxkeeper/core':
+        specifier: workspace:^
+        version: link:../core
 
   packages/locks:
     dependencies:
-      '@rxkeeper/core':
-        specifier: workspace:^
-        version: link:../core
       rxjs:
         specifier: ^7.8.0
         version: 7.8.2
       zod:
         specifier: ^4.1.0
         version: 4.6.7
+    devDependencies:
+      '@rxkeeper/core':
+        specifier: workspace:^
+        version: link:../core
 
   packages/queues:
     dependencies:
-      '@rxkeeper/core':
-        specifier: workspace:^
-        version: link:../core
       rxjs:
         specifier: ^7.8.0
         version: 7.8.2
       zod:
         specifier: ^4.1.0
         version: 4.6.7
-
-  packages/testing:
-    dependencies:
+    devDependencies:
       '@rxkeeper/core':
         specifier: workspace:^
         version: link:../core
+
+  packages/testing:
+    dependencies:
       rxjs:
         specifier: ^7.8.0
         version: 7.8.2
@@ -162,6 +165,10 @@ importers:
       zod:
         specifier: ^4.1.0
         version: 4.6.7
+    devDependencies:
+      '@rxkeeper/core':
+        specifier: workspace:^
+        version: link:../core
 
 packages:
 
