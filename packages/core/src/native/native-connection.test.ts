@@ -1,0 +1,191 @@
+import dns from 'node:dns';
+import { setImmediate as nextTurn } from 'node:timers/promises';
+import type { DriverRequest } from '../driver';
+import type { Completion, Handle } from './binding';
+import { NativeConnection } from './native-connection';
+
+/** Stands in for the binding, for the faults that a real server cannot be made to cause. */
+class FakeHandle {
+  state = 0;
+  timeout = 9000;
+  client_id = 'a1';
+  client_password = '00';
+  settings?: { connect: string; timeout: number; client_id?: string };
+  closes = 0;
+  /** What the next call returns. */
+  refusal = 0;
+  readonly sent: { name: string; done: Completion }[] = [];
+  emit!: (event: string) => void;
+
+  constructor(private readonly initFails: boolean) {}
+
+  init(settings: FakeHandle['settings']): void {
+    this.settings = settings;
+    this.state = this.initFails ? 0 : 1;
+  }
+  set_servers = (): number => 0;
+  close(): void {
+    this.closes++;
+    this.failAll(-116);
+  }
+  a_exists = (path: string, _: boolean, done: Completion): number => this.call(`exists ${path}`, done);
+  a_set = (path: string, _: Buffer, __: number, done: Completion): number => this.call(`set ${path}`, done);
+
+  accept(): void {
+    this.state = 3;
+    this.emit('connect');
+    this.sent.shift()?.done(0, '');
+  }
+  failAll(code: number): void {
+    for (const { done } of this.sent.splice(0)) done(code, '');
+  }
+  private call(name: string, done: Completion): number {
+    if (this.refusal === 0) this.sent.push({ name, done });
+    return this.refusal;
+  }
+}
+
+const cleanUps: (() => void)[] = [];
+afterEach(() => {
+  for (const cleanUp of cleanUps.splice(0)) cleanUp();
+  jest.restoreAllMocks();
+});
+
+async function until(condition: () => unknown): Promise<void> {
+  while (!condition()) await nextTurn();
+}
+
+function open({ servers = ['127.0.0.1:1'], sessionTimeoutMs = 9000, failingInits = 0, timeout = 9000 } = {}) {
+  const [handles, heard]: [FakeHandle[], string[]] = [[], []];
+  const newHandle = (): Handle => {
+    handles.push(Object.assign(new FakeHandle(handles.length < failingInits), { timeout }));
+    return handles.at(-1) as unknown as Handle;
+  };
+  const connection = new NativeConnection(
+    newHandle,
+    { servers, sessionTimeoutMs, auth: [], maxRequestBytes: 1_048_575 },
+    {
+      connected: () => heard.push('connected'),
+      disconnected: (silentMs) => heard.push(`disconnected ${silentMs}`),
+      ended: (code) => heard.push(code),
+      watchFired: () => undefined,
+      vouched: () => undefined,
+    },
+  );
+  cleanUps.push(() => {
+    // A connected session would say goodbye over a real socket.
+    handles.at(-1)?.emit('connecting');
+    handles.at(-1)?.failAll(-4);
+    connection.close(() => undefined);
+  });
+  const set = (data = Buffer.alloc(0)): void => {
+    const request: DriverRequest = { command: 'set', path: '/a', data, version: -1 };
+    connection.send(request, (answer) => heard.push(answer.error ?? 'ok'));
+  };
+  return { connection, handles, heard, set };
+}
+
+async function connected(options?: Parameters<typeof open>[0]) {
+  const opened = open(options);
+  await until(() => opened.handles.length === 1);
+  opened.handles[0].accept();
+  await until(() => opened.heard.pop());
+  return { ...opened, handle: opened.handles[0] };
+}
+
+test.each([
+  [-7, 6000],
+  [-4, 0],
+  [-2, 0],
+])(
+  'a loss with code %d closes the handle at once, and is told later, with a silence of %d ms',
+  async (code, silentMs) => {
+    const { handle, handles, heard, set } = await connected();
+    set();
+    handle.emit('connecting');
+    handle.failAll(code);
+    set();
+    expect([handle.closes, heard]).toEqual([1, []]);
+    await until(() => heard.length === 3);
+    expect(heard).toEqual([`disconnected ${silentMs}`, 'CONNECTION_LOSS', 'CONNECTION_LOSS']);
+    expect(handles[1].settings).toMatchObject({ client_id: 'a1' });
+  },
+);
+
+test('a socket that a send closed without an event counts as a disconnection', async () => {
+  const { handle, heard, set } = await connected();
+  handle.state = 999;
+  set();
+  expect([handle.closes, heard]).toEqual([1, []]);
+  await until(() => heard.length === 2);
+  expect(heard).toEqual(['disconnected 0', 'CONNECTION_LOSS']);
+});
+
+test('a call that the binding refuses is answered, but not from within send', async () => {
+  const { handle, heard, set } = await connected();
+  handle.refusal = -8;
+  set();
+  expect(heard).toEqual([]);
+  await until(() => heard.length === 1);
+  expect(heard).toEqual(['INVALID_ARGUMENT']);
+  handle.refusal = 0;
+});
+
+test.each([
+  [-1, ['CONNECTION_LOSS']],
+  [-118, ['disconnected 0', 'CONNECTION_LOSS']],
+  [-122, ['OPERATION_TIMEOUT']],
+  [-125, ['QUOTA_EXCEEDED']],
+  [-112, ['SESSION_EXPIRED', 'CONNECTION_LOSS']],
+  [-124, ['AUTH_FAILED', 'CONNECTION_LOSS']],
+  [-999, ['SERVER_ERROR']],
+])('the answer %d means %j', async (code, expected) => {
+  const { handle, heard, set } = await connected();
+  set();
+  handle.failAll(code);
+  await nextTurn();
+  expect(heard).toEqual(expected);
+});
+
+test('a large write on an idle connection follows a read, whose answer gets the rest of it sent', async () => {
+  const { handle, set } = await connected();
+  set(Buffer.alloc(100_000));
+  set(Buffer.alloc(100_000));
+  expect(handle.sent.map(({ name }) => name)).toEqual(['exists /', 'set /a', 'set /a']);
+});
+
+test('a handle that fails to start is closed, and another is tried', async () => {
+  const { handles } = open({ failingInits: 2 });
+  await until(() => handles.length === 3);
+  expect(handles.map(({ closes }) => closes)).toEqual([1, 1, 0]);
+});
+
+test('a name is looked up until it resolves, and its last addresses outlast an outage of DNS', async () => {
+  const answers = [undefined, undefined, [{ address: '127.0.0.9' }]];
+  jest.spyOn(dns, 'lookup').mockImplementation(((_: string, __: object, done: (...answer: unknown[]) => void) => {
+    const found = answers.shift();
+    setImmediate(() => done(found ? null : new Error('ENOTFOUND'), found));
+  }) as never);
+  const { handles } = open({ servers: ['zk.invalid:2181'], failingInits: 1 });
+  await until(() => handles.length === 2);
+  expect(handles.map(({ settings }) => settings?.connect)).toEqual(['127.0.0.9:2181', '127.0.0.9:2181']);
+});
+
+test('the C client is given an IPv6 address without brackets, and a timeout that it can work with', async () => {
+  const { handles } = open({ servers: ['[::1]:2181'], sessionTimeoutMs: 1 });
+  await until(() => handles.length === 1);
+  expect(handles[0].settings).toMatchObject({ connect: '::1:2181', timeout: 300 });
+});
+
+test('a stall of over a third of the timeout is known to the first code that runs after it', async () => {
+  const { connection } = await connected({ timeout: 300 });
+  const before = connection.now();
+  Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 150);
+  expect(connection.lastStall()).toBeGreaterThan(before + 100);
+});
+
+test('a short pause is no stall', async () => {
+  const { connection } = await connected({ timeout: 600_000 });
+  Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 20);
+  expect(connection.lastStall()).toBeUndefined();
+});

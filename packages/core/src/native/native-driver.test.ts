@@ -1,0 +1,16 @@
+const load = jest.fn(() => {
+  throw new Error('No native build was found');
+});
+jest.doMock('zookeeper', load);
+
+test('the addon is loaded by the first session, and if it was not built the error has the cure', () => {
+  const { connect } = jest.requireActual<typeof import('@rxkeeper/core')>('../index');
+  expect(load).not.toHaveBeenCalled();
+  expect(() => connect({ servers: '127.0.0.1:1' })).toThrow(
+    expect.objectContaining({
+      code: 'DRIVER_UNAVAILABLE',
+      message: expect.stringMatching(/"npm rebuild zookeeper.*"pnpm rebuild zookeeper/),
+      cause: expect.objectContaining({ message: 'No native build was found' }),
+    }),
+  );
+});
