@@ -1,16 +1,34 @@
-import { concat, EMPTY, expand, forkJoin, map, mergeMap, type Observable, of, tap } from 'rxjs';
+import {
+  concat,
+  EMPTY,
+  endWith,
+  expand,
+  forkJoin,
+  ignoreElements,
+  map,
+  mergeMap,
+  type Observable,
+  of,
+  takeWhile,
+  tap,
+} from 'rxjs';
 import { claimTopic } from '../diagnostics';
 import { childPath } from '../input/path';
 import type { Listing } from '../node';
 import { insist } from '../session/requests';
 import type { Session } from '../session/session';
-import { whenDeleted } from '../watches/until-changed';
+import { childrenUntilChanged, whenDeleted } from '../watches/until-changed';
 import { type OwnedSequential, ownSequential } from './own-sequential';
 import type { OwnedNode } from './owned-node';
 import { type Contender, contendersOf } from './sequence';
 
-/** Picks whom to wait on from those ahead, first in line first. Nobody means that the turn has come. */
-export type Blocker = (ahead: readonly Contender[]) => Contender | undefined;
+/**
+ * Picks whom to wait on from those ahead, first in line first. `undefined` means that the turn has come. A list means
+ * any one of them; that takes a watch on the whole folder, so it suits only a line with one waiter at a time.
+ */
+export type Blocker = (ahead: readonly Contender[]) => Contender | readonly Contender[] | undefined;
+
+type Obstacle = NonNullable<ReturnType<Blocker>>;
 
 /** The rules of a waiting line. */
 export interface LineOptions {
@@ -45,14 +63,14 @@ export function waitInLine(
         map((stat) => node.confirm(stat).czxid),
       );
 
-      const blockerIn = (listing: Listing | undefined): Contender | undefined => {
+      const blockerIn = (listing: Listing | undefined): Obstacle | undefined => {
         if (!listing?.names.includes(node.name)) throw node.lose();
         return blocker(contendersOf(listing.names).filter(({ sequence }) => sequence < node.sequence));
       };
 
       // The one waited on may only have given up, so its going is a reason to look again and no more.
-      const outwait = ({ name }: Contender): Observable<Contender | undefined> =>
-        whenDeleted(session, childPath(folder, name)).pipe(
+      const outwait = (obstacle: Obstacle): Observable<Obstacle | undefined> =>
+        whenMoved(session, folder, obstacle).pipe(
           // Ahead of the listing, so that the lease runs by the time that is answered.
           tap(() => link.clock.renew(node.path)),
           mergeMap(() => list$),
@@ -68,7 +86,7 @@ export function waitInLine(
           if (!first) return (listing?.names.length === 1 ? of(listing.stat.pzxid) : czxid$).pipe(map(ready));
           if (claimTopic.wanted) claimTopic.publish({ sessionId: link.id, path: node.path, status: 'waiting' });
           const nobodyAhead$ = of(first).pipe(
-            expand((ahead: Contender | undefined) => (ahead ? outwait(ahead) : EMPTY)),
+            expand((ahead: Obstacle | undefined) => (ahead ? outwait(ahead) : EMPTY)),
           );
           return concat(
             of<Turn>({ status: 'waiting' }),
@@ -77,5 +95,16 @@ export function waitInLine(
         }),
       );
     }),
+  );
+}
+
+/** Emits once `obstacle` may be out of the way. */
+function whenMoved(session: Session, folder: string, obstacle: Obstacle): Observable<void> {
+  if ('name' in obstacle) return whenDeleted(session, childPath(folder, obstacle.name));
+  return childrenUntilChanged(session, folder).pipe(
+    map((listing) => new Set(listing?.names)),
+    takeWhile((names) => obstacle.every(({ name }) => names.has(name))),
+    ignoreElements(),
+    endWith(undefined),
   );
 }
