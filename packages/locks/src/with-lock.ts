@@ -1,5 +1,12 @@
-import { type Lease, type Session, type WaitOptions, withLease } from '@rxkeeper/core';
-import { lock, type LockOptions } from './lock';
+import { checkOptions, type Lease, optionTypes, type Session, type WaitOptions, withLease } from '@rxkeeper/core';
+import { z } from 'zod';
+import { lock } from './lock';
+import { lockOptions, type LockOptions } from './lock-options';
+
+const schema = lockOptions.extend({
+  timeoutMs: optionTypes.duration.optional(),
+  signal: z.instanceof(AbortSignal).optional(),
+});
 
 /**
  * Runs `work` once under the exclusive lock at `path`, and resolves with its result after the release.
@@ -13,7 +20,8 @@ export async function withLock<T>(
   work: (lease: Lease) => Promise<T> | T,
   options?: LockOptions & WaitOptions,
 ): Promise<T> {
-  if (typeof options !== 'object' || options === null) return withLease(lock(session, path, options), work);
-  const { timeoutMs, signal, ...lockOptions } = options;
-  return withLease(lock(session, path, lockOptions), work, { timeoutMs, signal });
+  if (options === undefined) return withLease(lock(session, path), work);
+  checkOptions('withLock', schema, options);
+  const { timeoutMs, signal, ...claimOptions } = options;
+  return withLease(lock(session, path, claimOptions), work, { timeoutMs, signal });
 }

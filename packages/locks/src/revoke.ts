@@ -1,0 +1,109 @@
+import {
+  catchUp,
+  checkOptions,
+  childPath,
+  contendersOf,
+  followData,
+  optionTypes,
+  readChildren,
+  readStat,
+  retryIdempotent,
+  type Session,
+  type Stat,
+  tolerate,
+  ZooKeeperError,
+} from '@rxkeeper/core';
+import {
+  concat,
+  EMPTY,
+  endWith,
+  filter,
+  firstValueFrom,
+  ignoreElements,
+  merge,
+  mergeMap,
+  type Observable,
+  take,
+  takeWhile,
+  timer,
+} from 'rxjs';
+import { z } from 'zod';
+import { holdersOf } from './holders';
+
+/** Options of {@link revoke}. */
+export interface RevokeOptions {
+  /** Deletes the node of a holder that still holds this long after it was asked. By default nobody is forced. */
+  graceMs?: number;
+  /** What is written to the holders' nodes. Default `'unlock'`; Curator's holders hear only `'__REVOKE__'`. */
+  message?: 'unlock' | '__REVOKE__';
+}
+
+const schema = z.strictObject({
+  graceMs: optionTypes.duration.optional(),
+  message: z.enum(['unlock', '__REVOKE__']).optional(),
+});
+
+/**
+ * Asks the present holders of the lock at `path` to let go, and resolves when they have. They hear it on
+ * `lease.releaseRequested$`. Those who hold after them are left alone. With `graceMs` the next holder may start before
+ * a forced one has heard, and only the fencing token protects the resource.
+ *
+ * @example
+ * await revoke(session, '/locks/index', { graceMs: 30_000 });
+ */
+export async function revoke(session: Session, path: string, options?: RevokeOptions): Promise<void> {
+  checkOptions('revoke', schema, options);
+  const revoked$ = catchUp(session, path).pipe(
+    mergeMap(() => readChildren(session, path)),
+    mergeMap((listing) => {
+      if (!listing) return EMPTY;
+      checkIsLock(path, listing.names);
+      // Other clients' names may have no guid, and then a successor can get the same one in a folder made anew.
+      const wasListed = (stat: Stat | undefined): boolean => stat !== undefined && stat.czxid <= listing.stat.pzxid;
+      const holders = holdersOf(contendersOf(listing.names));
+      return merge(...holders.map(({ name }) => dismiss(session, childPath(path, name), wasListed, options)));
+    }),
+  );
+  return firstValueFrom(revoked$.pipe(ignoreElements()), { defaultValue: undefined });
+}
+
+/** Completes when the holder's node is gone. */
+function dismiss(
+  session: Session,
+  node: string,
+  wasListed: (stat: Stat | undefined) => boolean,
+  { graceMs, message = 'unlock' }: RevokeOptions = {},
+): Observable<unknown> {
+  const ifStillThere = (write$: Observable<unknown>): Observable<never> =>
+    catchUp(session, node).pipe(
+      mergeMap(() => readStat(session, node)),
+      filter(wasListed),
+      mergeMap(() => write$),
+      tolerate('NO_NODE'),
+      retryIdempotent(),
+      ignoreElements(),
+    );
+
+  const ask$ = ifStillThere(session.rx.set(node, message));
+  const force$ =
+    graceMs === undefined ? EMPTY : timer(graceMs).pipe(mergeMap(() => ifStillThere(session.rx.delete(node))));
+  const gone$ = followData(session, node).pipe(
+    takeWhile(({ stat }) => wasListed(stat)),
+    ignoreElements(),
+    endWith(undefined),
+  );
+  return concat(ask$, merge(gone$, force$).pipe(take(1)));
+}
+
+function checkIsLock(path: string, names: readonly string[]): void {
+  const line = contendersOf(names);
+  const has = (marker: RegExp): boolean => line.some(({ name }) => marker.test(name));
+  const refusal = (what: string): ZooKeeperError =>
+    new ZooKeeperError('INVALID_ARGUMENT', `The path of revoke must be a lock's, but ${path} is ${what}`, { path });
+
+  // A write to a candidate's node uses up the watch of a Curator latch behind it, which is then never woken.
+  if (has(/(?:^|-)latch-\d{10}$/)) throw refusal('an election. Have its leader unsubscribe, or delete its node.');
+  // A waiter has a lease node too, and only `permits`, which is stored nowhere, tells it from a holder.
+  if (has(/(?:^|-)lease-\d{10}$/) || (line.length === 0 && names.includes('leases')))
+    throw refusal('a semaphore. To ask one of its holders, write "unlock" to that holder\'s node under leases/.');
+}
