@@ -36,6 +36,7 @@ export {
   readStat,
   watchConnected,
 } from './session/recipe-reads';
+export { createPersistent } from './session/create-persistent';
 export { retryIdempotent, tolerate } from './session/requests';
 export { childrenUntilChanged, dataUntilChanged, followData, whenDeleted } from './watches/until-changed';
 export { createSequential, type SequentialOptions } from './claims/create-sequential';

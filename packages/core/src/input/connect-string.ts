@@ -28,7 +28,7 @@ function parsePart(part: string): Addresses {
   const hosts = text.slice(0, slash);
   const chroot = text.slice(slash).replace(/\/$/, '');
   // Neither is quoted back, as it may hold a password.
-  if (/:[^/]*@|^[^/]*@|:.*@[\w.-]+:\d/.test(text))
+  if (/^[^/]*@|^[^/[]*:\d*[^\d\s,/].*@/.test(text))
     throw invalid('it holds credentials, which belong in the auth option');
   if (text.includes('://')) throw invalid('the only scheme that it takes is zk://');
   if (chroot.includes(',')) throw invalid('a chroot stands once, after the last server');
