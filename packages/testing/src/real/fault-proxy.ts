@@ -1,5 +1,5 @@
 import { types } from 'node:util';
-import { ZooKeeperError, type Command } from '@rxkeeper/core';
+import { checkOptions, ZooKeeperError, type Command } from '@rxkeeper/core';
 import { z } from 'zod';
 import { checkArgument } from './arguments';
 import { answers, COMMANDS, filterFrames, readRequest, type WireRequest } from './frames';
@@ -114,14 +114,14 @@ export async function startFaultProxy(target: string): Promise<FaultProxy> {
   function lose(of: Loss['of'], command?: Command, options: LossOptions = {}): Promise<void> {
     const outcome = new Promise<void>((happened, reject) => {
       checkArgument('command', z.enum(COMMANDS).optional(), command);
-      const checked = checkArgument('options', lossOptions, options);
+      checkOptions(`a lost ${of}`, lossOptions, options);
       const abandoned = (): void => {
         // Only a caller who waits for the loss is to hear that it never came.
         queueMicrotask(() => void outcome.catch(() => {}));
         reject(new Error(`The fault proxy was stopped before it saw a matching ${command ?? 'request'}.`));
       };
       if (stopped) abandoned();
-      else losses.push({ ...checked, of, command, happened, abandoned });
+      else losses.push({ ...options, of, command, happened, abandoned });
     });
     return outcome;
   }

@@ -4,16 +4,9 @@ import type { Deployment, Member } from './deployment';
 import type { Installation } from './installation';
 import { startPeerNetwork } from './peer-network';
 import { freePorts, LOOPBACK } from './ports';
-import { jvmFlags, sharedConfig, type Settings } from './settings';
+import { javaArguments, serverFiles } from './server-config';
+import type { Settings } from './settings';
 import { startSupervisor, type Supervised } from './supervisor';
-
-const MAIN_CLASS = 'org.apache.zookeeper.server.quorum.QuorumPeerMain';
-
-// Apache's releases log through Logback, which without a configuration prints every request.
-const LOGBACK = `<configuration>
-  <appender name="out" class="ch.qos.logback.core.ConsoleAppender"><encoder><pattern>%level %msg%n</pattern></encoder></appender>
-  <root level="warn"><appender-ref ref="out"/></root>
-</configuration>`;
 
 /** Sets up servers that run as processes of this machine. */
 export async function deployLocally(installation: Installation, settings: Settings): Promise<Deployment> {
@@ -30,26 +23,15 @@ export async function deployLocally(installation: Installation, settings: Settin
     // Relative to the supervisor's folder, as zoo.cfg has no way to hold any path verbatim.
     const dataDir = `${basename(supervisor.folder)}-${index + 1}`;
     const file = (name: string): string => join(supervisor.folder, dataDir, name);
-    const config = [
-      ...sharedConfig(settings),
+    const files = serverFiles(settings, index, [
       `dataDir=./${dataDir}`,
       `clientPort=${port}`,
       `clientPortAddress=${LOOPBACK}`,
-      // In kilobytes. The default makes each transaction log 64 MB long from the start.
-      ...(settings.jvm === 'quick-start' ? ['preAllocSize=1024'] : []),
       ...(settings.servers > 1 ? network.config(index) : []),
-    ];
+    ]);
     await mkdir(file('.'));
-    await writeFile(file('myid'), `${index + 1}\n`);
-    await writeFile(file('zoo.cfg'), `${config.join('\n')}\n`);
-    await writeFile(file('logback.xml'), LOGBACK);
-    const args = [
-      '-Dorg.slf4j.simpleLogger.defaultLogLevel=warn',
-      `-Dlogback.configurationFile=${file('logback.xml')}`,
-      `-Djava.io.tmpdir=${file('.')}`,
-      ...jvmFlags(settings),
-      ...['-cp', installation.classPath.join(delimiter), MAIN_CLASS, file('zoo.cfg')],
-    ];
+    for (const [name, text] of Object.entries(files)) await writeFile(file(name), text);
+    const args = javaArguments(settings, installation.classPath.join(delimiter), `./${dataDir}`);
 
     let jvm: Supervised | undefined;
     let failure: string | undefined;

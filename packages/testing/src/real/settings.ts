@@ -1,5 +1,5 @@
+import { checkOptions } from '@rxkeeper/core';
 import { z } from 'zod';
-import { checkArgument } from './arguments';
 
 /** What `startZooKeeper` starts. */
 export interface ZooKeeperOptions {
@@ -34,46 +34,13 @@ const schema = z.strictObject({
   containerCheckIntervalMs: milliseconds.default(100),
   jvm: z.enum(['quick-start', 'throughput']).default('quick-start'),
   systemProperties: z
-    .record(z.string().regex(/^[\w.-]+$/), z.string().regex(/^[^\s\0]*$/, 'expected text without white space'))
+    .record(z.string().regex(/^[\w.-]+$/), z.string().regex(/^[^\0]*$/, 'expected text without a NUL'))
     .default({}),
   startTimeoutMs: milliseconds.default(60_000),
 });
 
 /** Throws `INVALID_ARGUMENT` for a bad or unknown option. */
 export function readSettings(options: ZooKeeperOptions): Settings {
-  return checkArgument('options', schema, options);
-}
-
-/** The lines of zoo.cfg that do not depend on where the server runs. */
-export function sharedConfig(settings: Settings): string[] {
-  return [
-    `tickTime=${settings.tickTimeMs}`,
-    `initLimit=${Math.max(10, Math.ceil(10_000 / settings.tickTimeMs))}`,
-    `syncLimit=${settings.syncLimitTicks}`,
-    `forceSync=${settings.forceSync ? 'yes' : 'no'}`,
-    'maxSessionTimeout=600000',
-    'maxClientCnxns=0',
-    'admin.enableServer=false',
-    '4lw.commands.whitelist=*',
-  ];
-}
-
-/** The server's JVM flags. */
-export function jvmFlags(settings: Settings): string[] {
-  const properties = {
-    'zookeeper.extendedTypesEnabled': 'true',
-    'zookeeper.jmx.log4j.disable': 'true',
-    'znode.container.checkIntervalMs': settings.containerCheckIntervalMs,
-    // The default of 10 000 a minute makes the reaper sleep after each node.
-    'znode.container.maxPerMinute': 1_000_000,
-    // An election backs off to a minute by default, which would make a server slow to rejoin.
-    'zookeeper.fastleader.maxNotificationInterval': 1000,
-    ...settings.systemProperties,
-  };
-  return [
-    // Without this, a killed JVM leaves a file in hsperfdata.
-    '-XX:-UsePerfData',
-    ...(settings.jvm === 'quick-start' ? ['-XX:TieredStopAtLevel=1', '-XX:+UseSerialGC', '-Xms32m', '-Xmx512m'] : []),
-    ...Object.entries(properties).map(([name, value]) => `-D${name}=${value}`),
-  ];
+  checkOptions('startZooKeeper', schema, options);
+  return schema.parse(options);
 }

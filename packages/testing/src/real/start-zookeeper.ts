@@ -1,5 +1,6 @@
 import { ZooKeeperError } from '@rxkeeper/core';
 import type { Deployment, Member } from './deployment';
+import { deployInDocker } from './docker-deployment';
 import { findInstallation } from './installation';
 import { deployLocally } from './local-deployment';
 import { LOOPBACK } from './ports';
@@ -32,9 +33,8 @@ const PORT_TAKEN = /address already in use|port is already allocated/i;
 export async function startZooKeeper(options: ZooKeeperOptions = {}): Promise<TestZooKeeper> {
   const settings = readSettings(options);
   const installation = findInstallation();
-  if (!installation) throw new Error('No ZooKeeper is installed.');
   for (let attempt = 1; ; attempt++) {
-    const deployment = await deployLocally(installation, settings);
+    const deployment = await (installation ? deployLocally(installation, settings) : deployInDocker(settings));
     try {
       return await run(deployment, settings);
     } catch (error) {

@@ -1,5 +1,6 @@
 import { spawn } from 'node:child_process';
 import { mkdtempSync } from 'node:fs';
+import { rm } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join, resolve } from 'node:path';
 
@@ -66,7 +67,10 @@ export function startSupervisor(): Supervisor {
   });
   const gone = new Promise<string>((done) => {
     child.on('error', (error) => done(error.message));
-    child.on('exit', () => done('stopped'));
+    child.on('exit', (_, signal) => {
+      if (signal && child.pid) killGroup(child.pid);
+      done('stopped');
+    });
   });
   const endings = new Map<number, (cause: string) => void>();
   child.on('message', ({ id, cause }: { id: number; cause: string }) => endings.get(id)?.(cause));
@@ -83,6 +87,16 @@ export function startSupervisor(): Supervisor {
     async stop() {
       if (child.connected) child.disconnect();
       await gone;
+      // It is still there only if the supervisor itself was killed, or never ran.
+      await rm(folder, { recursive: true, force: true, maxRetries: 3 });
     },
   };
+}
+
+function killGroup(leader: number): void {
+  try {
+    process.kill(-leader, 'SIGKILL');
+  } catch {
+    // The group is already empty.
+  }
 }
