@@ -53,7 +53,7 @@ export function watchContenders(session: Session, path: string): Observable<Lock
 
     return watchChildren(session, path).pipe(
       switchMap((names) => forkJoin(contendersOf(names).map(identified)).pipe(defaultIfEmpty([]))),
-      map((line): Identified[] => line.filter((contender): contender is Identified => contender !== undefined)),
+      map((line: (Identified | undefined)[]) => line.filter((contender) => contender !== undefined)),
       distinctUntilChanged((a, b) => a.length === b.length && a.every((contender, at) => contender === b[at])),
       tap((line) => (known = new Map(line.map((contender) => [contender.name, contender])))),
       map(describe),
