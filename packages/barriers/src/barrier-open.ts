@@ -1,0 +1,14 @@
+import { type Session, watchExists } from '@rxkeeper/core';
+import { map, type Observable } from 'rxjs';
+
+/**
+ * Emits whether the barrier at `path` is open, which it is while there is no such node: now, and on each change. A
+ * barrier that is removed and put back at once gives `true`, then `false`. Silent while the session is suspended, it
+ * then catches up; a fatal error ends it.
+ *
+ * @example
+ * await firstValueFrom(barrierOpen(session, '/migration').pipe(filter(Boolean)));
+ */
+export function barrierOpen(session: Session, path: string): Observable<boolean> {
+  return watchExists(session, path).pipe(map((exists) => !exists));
+}

@@ -1,0 +1,48 @@
+import {
+  childPath,
+  type Contender,
+  contendersOf,
+  readChildren,
+  type SequentialNode,
+  type Session,
+  whenDeleted,
+  ZooKeeperError,
+} from '@rxkeeper/core';
+import { map, type Observable } from 'rxjs';
+
+/** One subscription's place in a double barrier's folder. */
+export class Party {
+  constructor(
+    readonly session: Session,
+    readonly folder: string,
+    readonly node: SequentialNode,
+  ) {}
+
+  /** Lists all parties, lowest first. */
+  list(): Observable<Contender[]> {
+    return readChildren(this.session, this.folder).pipe(map((listing) => contendersOf(listing?.names ?? [])));
+  }
+
+  /**
+   * As `list`, but errors unless this party is among them. Its node keeps the container from going, so this also proves
+   * that all that was read before came from the same folder, and not from one made anew.
+   */
+  listWithSelf(): Observable<Contender[]> {
+    return this.list().pipe(
+      map((line) => {
+        if (line.some(({ name }) => name === this.node.name)) return line;
+        throw this.lost();
+      }),
+    );
+  }
+
+  whenGone({ name }: Contender): Observable<void> {
+    return whenDeleted(this.session, childPath(this.folder, name));
+  }
+
+  lost(): ZooKeeperError {
+    const { path } = this.node;
+    const message = `Someone else deleted the node ${path}, so the other parties do not wait for this one. Subscribe again to enter a later round.`;
+    return new ZooKeeperError('LEASE_LOST', message, { path });
+  }
+}
