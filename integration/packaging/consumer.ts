@@ -101,7 +101,12 @@ export function testConsumer(folder: string, server: FileServer): void {
   ])(
     'a strict program compiles under %s resolution',
     async (moduleResolution, module, files) => {
-      const strictness = { strict: true, exactOptionalPropertyTypes: true, skipLibCheck: false };
+      const strictness = {
+        strict: true,
+        exactOptionalPropertyTypes: true,
+        skipLibCheck: false,
+        skipDefaultLibCheck: true,
+      };
       const compilerOptions = {
         ...strictness,
         module,

@@ -30,6 +30,7 @@ export interface TestServer {
 }
 
 const ANSWER_TIMEOUT_MS = 10_000;
+const NOT_SERVING = 'This ZooKeeper instance is not currently serving requests\n';
 
 /** Sends a four-letter word to the server on a loopback port. */
 export function ask(port: number, word: string): Promise<string> {
@@ -40,8 +41,12 @@ export function ask(port: number, word: string): Promise<string> {
     socket.setTimeout(ANSWER_TIMEOUT_MS, () =>
       socket.destroy(new Error(`${LOOPBACK}:${port} did not answer ${word}.`)),
     );
-    socket.on('data', (text: string) => (answer += text));
-    socket.on('end', () => resolve(answer)).on('error', reject);
+    socket.on('data', (text: string) => {
+      answer += text;
+      // A server that is still starting says this and then never hangs up.
+      if (answer === NOT_SERVING) socket.destroy();
+    });
+    socket.on('error', reject).on('close', () => resolve(answer));
     socket.write(word);
   });
 }
@@ -50,7 +55,7 @@ export function ask(port: number, word: string): Promise<string> {
 export async function roleOf(member: Member): Promise<ServerRole> {
   const answer = await ask(member.port, 'srvr').catch(() => '');
   const mode = /^Mode: (standalone|leader|follower)$/m.exec(answer)?.[1] as ServerRole | undefined;
-  return mode ?? (answer.includes('not currently serving') ? 'looking' : 'down');
+  return mode ?? (answer === NOT_SERVING ? 'looking' : 'down');
 }
 
 /** Polls `probe` until it has a result. Fails, with the servers' output, if one of `members()` dies or time is up. */
