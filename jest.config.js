@@ -1,3 +1,5 @@
+const { availableParallelism } = require('node:os');
+
 const common = {
   testEnvironment: 'node',
   transform: { '\\.ts$': ['ts-jest', { tsconfig: '<rootDir>/tsconfig.base.json', diagnostics: false }] },
@@ -11,6 +13,8 @@ const common = {
 
 module.exports = {
   testTimeout: 60_000,
+  // Tests on a real server wait more than they compute, so there are more workers than cores.
+  maxWorkers: Math.min(availableParallelism() + 2, 8),
   projects: [
     { ...common, displayName: 'unit', testMatch: ['<rootDir>/packages/**/*.test.ts'] },
     { ...common, displayName: 'integration', testMatch: ['<rootDir>/{integration,examples}/**/*.test.ts'] },
