@@ -1,0 +1,44 @@
+import { firstValueFrom } from 'rxjs';
+import type { HeldItem } from './held-item';
+
+/** An item under this consumer's claim. It stays claimed until `ack`, `release` or the end of the session. */
+export interface QueueItem<T> {
+  /** What `enqueue` resolved with, the same on each delivery. For an item that zkCli made, its node's name. */
+  readonly id: string;
+  readonly value: T;
+  /** Aborted as soon as the item may be with another consumer, or is acked or released. */
+  readonly signal: AbortSignal;
+  /** Reads the monotonic clock, so it is false straight after a long freeze, before any timer has run. */
+  isValid(this: void): boolean;
+  /**
+   * Deletes the item. It outlasts a lost connection and may be called twice. Rejects with `LEASE_LOST` after
+   * `release`, and with the fatal error if the session ends first.
+   */
+  ack(this: void): Promise<void>;
+  /** Gives the item back, to its old place in the queue. After `ack`, `release` or the session's end it does nothing. */
+  release(this: void): Promise<void>;
+}
+
+// A property, so that it survives `{ ...item }`; a function, so that logging an item does not print the session.
+const INSIDE = Symbol('rxkeeper.item');
+
+export function createQueueItem<T>(held: HeldItem, value: T): QueueItem<T> {
+  const tenure = held.tenure!;
+  const item: QueueItem<T> & { [INSIDE]: () => HeldItem } = {
+    id: held.entry.id,
+    value,
+    get signal() {
+      return tenure.signal;
+    },
+    isValid: tenure.isValid,
+    ack: () => firstValueFrom(held.ack()),
+    release: () => firstValueFrom(held.release()),
+    [INSIDE]: () => held,
+  };
+  return item;
+}
+
+/** What stands behind `item`; nothing for one that a test has made up. */
+export function insideOf(item: QueueItem<unknown>): HeldItem | undefined {
+  return (item as { [INSIDE]?: () => HeldItem })[INSIDE]?.();
+}
