@@ -1,0 +1,150 @@
+import type { DriverRequest } from '@rxkeeper/core';
+import type { Peer } from './peer';
+import { isChange } from './wiretap';
+import { TIMEOUT_MS, type World } from './world';
+
+const FAULTS = [
+  'lose reply',
+  'lose request',
+  'drop',
+  'disconnect',
+  'black hole',
+  'isolate',
+  'lag',
+  'delay',
+  'expire',
+  'close',
+  'crash',
+  'unsubscribe',
+] as const;
+type Fault = (typeof FAULTS)[number];
+
+/** A fault in the recovery from another finds what neither does alone, so the next few requests are at higher risk. */
+const AFTERSHOCK = { requests: 5, risk: 0.15 };
+
+/**
+ * The faults of one run. Most strike while a request is in flight, above all one that changes something. Each run has
+ * its own mix of them: with all kinds at once, expiries would sweep away what the others leave behind.
+ */
+export class Storm {
+  private readonly mix: Fault[];
+  private readonly risk: number;
+  private readonly shaken = new Map<Peer, number>();
+  private faultsLeft: number;
+
+  constructor(private readonly world: World) {
+    const { dice, clock } = world;
+    const often: Fault[] = ['lose reply', 'lose reply', 'lose request', 'unsubscribe'];
+    this.mix = [dice.pick(FAULTS), ...[...FAULTS, ...often].filter(() => dice.chance(0.4))];
+    this.risk = dice.pick([0.04, 0.1, 0.25]);
+    this.faultsLeft = dice.between(2, 14);
+    world.note('storm', `latency ${world.latencyMs} ms, risk ${this.risk}, ${this.faultsLeft} faults of`, this.mix);
+
+    world.requests.subscribe(({ peer, request }) => this.aimAt(peer, request));
+    world.stakes.subscribe((peer) => dice.chance(this.risk) && this.strike(peer, dice.pick(this.mix)));
+    for (let count = dice.between(0, 3); count > 0; count--) {
+      clock.after(dice.between(0, 2 * TIMEOUT_MS), () => {
+        const living = world.peers.filter(({ dead }) => !dead);
+        if (living.length > 0) this.strike(dice.pick(living), dice.pick(this.mix));
+      });
+    }
+  }
+
+  private aimAt(peer: Peer, request: DriverRequest): void {
+    const { dice } = this.world;
+    const shaken = this.shaken.get(peer) ?? 0;
+    if (shaken > 0) this.shaken.set(peer, shaken - 1);
+    // A server that has just lost the quorum still answers `sync`.
+    if (request.command === 'sync' && this.mix.includes('isolate') && dice.chance(0.3)) {
+      return this.strike(peer, 'isolate', request, 0);
+    }
+    const risk = Math.max(isChange(request) ? this.risk : this.risk / 4, shaken > 0 ? AFTERSHOCK.risk : 0);
+    if (dice.chance(risk)) this.strike(peer, dice.pick(this.mix), request);
+  }
+
+  private strike(peer: Peer, fault: Fault, request?: DriverRequest, delayMs = this.inFlight()): void {
+    const { world } = this;
+    if (world.phase !== 'storm' || this.faultsLeft-- <= 0) return;
+    this.shaken.set(peer, AFTERSHOCK.requests);
+    if (fault === 'lose reply' || fault === 'lose request') {
+      // The server that the session reaches next has then not yet seen the write.
+      if (world.dice.chance(0.5)) this.inflict(peer, 'lag');
+      this.inflict(peer, fault, request);
+    } else if (delayMs === 0 && fault === 'isolate') this.inflict(peer, fault);
+    else world.clock.after(delayMs, () => this.inflict(peer, fault));
+    if (this.mix.includes('unsubscribe') && world.dice.chance(0.3)) {
+      world.clock.after(world.dice.chance(0.7) ? this.inFlight() : world.duration(), () =>
+        this.inflict(peer, 'unsubscribe'),
+      );
+    }
+  }
+
+  private inflict(peer: Peer, fault: Fault, request?: DriverRequest): void {
+    const { world } = this;
+    const { ensemble, dice } = world;
+    const { session } = peer;
+    if (peer.dead || world.phase !== 'storm') return;
+    world.note(peer.name, `FAULT ${fault}`);
+    world.count('faults');
+    const reconnect = (): void => this.lift(peer, 'reconnect', () => ensemble.reconnect(session));
+    switch (fault) {
+      case 'lose reply':
+      case 'lose request': {
+        const cut = dice.chance(0.3);
+        const lose = fault === 'lose reply' ? ensemble.loseNextReply : ensemble.loseNextRequest;
+        lose(session, request?.command, { cut });
+        // If the request never arrives, the loss hits a later one, and only the end of the storm lifts the cut.
+        return cut ? reconnect() : undefined;
+      }
+      case 'drop':
+        return ensemble.drop(session);
+      case 'disconnect':
+        ensemble.disconnect(session);
+        return reconnect();
+      case 'black hole':
+        ensemble.blackHole(session);
+        return reconnect();
+      case 'isolate':
+        ensemble.isolate(session);
+        return reconnect();
+      case 'lag':
+        ensemble.lag(session, dice.pick([Infinity, Infinity, 1 + world.duration()]));
+        return this.lift(peer, 'lag ends', () => ensemble.lag(session, 0));
+      case 'delay':
+        ensemble.delay(session, dice.between(1, dice.pick([20, TIMEOUT_MS / 8, TIMEOUT_MS / 3])));
+        return this.lift(peer, 'delay ends', () => ensemble.delay(session, 0));
+      case 'expire':
+        return ensemble.expire(session);
+      case 'close':
+        return void session.close();
+      case 'crash':
+        // Its nodes linger until the server notices.
+        ensemble.disconnect(session);
+        return void session.close();
+      case 'unsubscribe':
+        if (peer.interruptions.size === 0) return;
+        if (peer.changesInFlight > 0) world.count('unsubscriptions in flight');
+        return dice.pick([...peer.interruptions])();
+    }
+  }
+
+  /** Faults last a moment, or about as long as a lease, or about as long as the session. */
+  private lift(peer: Peer, what: string, undo: () => void): void {
+    const { world } = this;
+    const [least, most] = world.dice.pick([
+      [0, 0.05],
+      [0, 0.4],
+      [0.3, 1.1],
+      [0.9, 1.6],
+    ] as const);
+    const lastsMs = 2 * world.latencyMs + world.dice.between(least * TIMEOUT_MS, most * TIMEOUT_MS);
+    world.clock.after(lastsMs, () => {
+      world.note(peer.name, what);
+      undo();
+    });
+  }
+
+  private inFlight(): number {
+    return this.world.dice.between(0, 2 * this.world.latencyMs);
+  }
+}

@@ -1,0 +1,25 @@
+import type { Scenario } from './harness/run-seed';
+import { barrierScenario } from './scenarios/barrier';
+import { configurationScenario } from './scenarios/configuration';
+import { doubleBarrierScenario } from './scenarios/double-barrier';
+import { electionScenario } from './scenarios/election';
+import { lockScenario, withLockScenario } from './scenarios/lock';
+import { groupScenario, serviceScenario } from './scenarios/presence';
+import { readWriteLockScenario } from './scenarios/read-write-lock';
+import { semaphoreScenario } from './scenarios/semaphore';
+import { watchesScenario } from './scenarios/watches';
+
+/** Every scenario, by the name that the command line knows it by. */
+export const RECIPES: Readonly<Record<string, Scenario>> = {
+  watches: watchesScenario,
+  lock: lockScenario,
+  'with-lock': withLockScenario,
+  'read-write-lock': readWriteLockScenario,
+  semaphore: semaphoreScenario,
+  election: electionScenario,
+  barrier: barrierScenario,
+  'double-barrier': doubleBarrierScenario,
+  group: groupScenario,
+  service: serviceScenario,
+  configuration: configurationScenario,
+};
