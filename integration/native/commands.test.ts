@@ -19,7 +19,8 @@ const onlyFor = (credential: string): Acl[] => [
 
 describe('sizes', () => {
   test.concurrent('a node of 1 000 000 bytes is written, read and watched', async () => {
-    const [session, path] = [open(server.connectString), uniquePath()];
+    // A write that stalled until the next ping would outlast the test.
+    const [session, path] = [open(server.connectString, { sessionTimeoutMs: 600_000 }), uniquePath()];
     const [first, second] = [randomBytes(1_000_000), randomBytes(1_000_000)];
     await session.create(path, first);
     expect((await session.get(path)).data.equals(first)).toBe(true);

@@ -9,7 +9,7 @@ const server = useServer();
 function run(scenario: string, env: Record<string, string> = {}): Promise<{ stdout: string; stderr: string }> {
   return promisify(execFile)(
     process.execPath,
-    ['--import', 'tsx', join(__dirname, 'scenarios.ts'), scenario, server.connectString],
+    ['--expose-gc', '--import', 'tsx', join(__dirname, 'scenarios.ts'), scenario, server.connectString],
     {
       cwd: join(__dirname, '../..'),
       env: { ...process.env, NODE_DEBUG: '', ...env },
@@ -18,6 +18,14 @@ function run(scenario: string, env: Record<string, string> = {}): Promise<{ stdo
     },
   );
 }
+
+// First and alone, so that it fills tsx's cache for the others.
+test('NODE_DEBUG=rxkeeper-native logs connections, and no credential', async () => {
+  const { stdout, stderr } = await run('lossDuringAuthentication', { NODE_DEBUG: 'rxkeeper-native' });
+  expect(stderr).toContain('connecting to 127.0.0.1');
+  expect(stderr).toContain('ZOO_ERROR');
+  expect(stdout + stderr).not.toMatch(/ann:one|bob:two/);
+});
 
 describe('the process prints nothing of its own and exits by itself', () => {
   test.concurrent.each([
@@ -28,9 +36,12 @@ describe('the process prints nothing of its own and exits by itself', () => {
       'closeInBlackHole',
       { inFlight: 'SESSION_CLOSED', loopRan: true },
     ],
+    ['when closing through a proxy that takes no new connection', 'closeWhenTurnedAway', false],
+    ['when it was frozen for longer than its session lives', 'frozen', [false, 'SESSION_EXPIRED']],
+    ['after 20 000 watches, which leave nothing on the heap', 'manyWatches', true],
     ['when no server can be reached, after naming them', 'unreachable', ['CONNECT_TIMEOUT', true]],
     ['not before its session is closed', 'staysAlive', 'alive'],
-    ['with a session timeout of 1 ms', 'tinyTimeout', 'connected'],
+    ['with a session timeout of 1 ms', 'tinyTimeout', true],
     ['when getAcl fails', 'failingGetAcl', ['NO_NODE', 'CONNECTION_LOSS', 'SESSION_CLOSED', 'ok']],
     ['when connections are lost during authentication', 'lossDuringAuthentication', 2],
     ['when code throws inside the C client, and the session goes on', 'throwingSubscriber', 2],
@@ -38,11 +49,4 @@ describe('the process prints nothing of its own and exits by itself', () => {
   ])('%s', async (_, scenario, result) => {
     expect(await run(scenario)).toMatchObject({ stdout: `${JSON.stringify(result)}\n`, stderr: '' });
   });
-});
-
-test.concurrent('NODE_DEBUG=rxkeeper-native logs connections, and no credential', async () => {
-  const { stdout, stderr } = await run('lossDuringAuthentication', { NODE_DEBUG: 'rxkeeper-native' });
-  expect(stderr).toContain('connecting to 127.0.0.1');
-  expect(stderr).toContain('ZOO_ERROR');
-  expect(stdout + stderr).not.toMatch(/ann:one|bob:two/);
 });

@@ -2,7 +2,8 @@
 import { once } from 'node:events';
 import { connect as dial, createServer, type AddressInfo, type Server, type Socket } from 'node:net';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { connect, watchData, type Session, type ZooKeeperError } from '@rxkeeper/core';
+import { connect, watchData, watchExists, type Session, type ZooKeeperError } from '@rxkeeper/core';
+import { lock } from '@rxkeeper/locks';
 import { startFaultProxy } from '@rxkeeper/testing';
 import { filter, firstValueFrom } from 'rxjs';
 
@@ -56,6 +57,49 @@ const scenarios: Record<string, () => Promise<unknown>> = {
     return { inFlight: await inFlight, loopRan: turns > 10 };
   },
 
+  async closeWhenTurnedAway() {
+    const [host, port] = servers.split(':');
+    const draining = createServer((client) => {
+      draining.close();
+      const server = dial(Number(port), host);
+      for (const end of [client, server]) end.on('error', () => undefined);
+      client.pipe(server).pipe(client);
+      client.on('close', () => server.end().resume());
+    });
+    const session = connect({ servers: `127.0.0.1:${await listen(draining)}`, sessionTimeoutMs: 600_000 });
+    const path = await session.create('/drained-', '', { mode: 'ephemeral-sequential' });
+    await session.close();
+    await using observer = connect({ servers, ...patient });
+    return await firstValueFrom(watchExists(observer, path).pipe(filter((exists) => !exists)));
+  },
+
+  async frozen() {
+    const session = connect({ servers, sessionTimeoutMs: 3000 });
+    const claims = lock(session, '/frozen');
+    let validAfterwards: boolean | undefined;
+    const end = await outcome(
+      claims.forEach((claim) => {
+        if (claim.status !== 'held' || validAfterwards !== undefined) return;
+        Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 5000);
+        validAfterwards = claim.lease.isValid();
+      }),
+    );
+    return [validAfterwards, end];
+  },
+
+  async manyWatches() {
+    await using session = connect({ servers, ...patient });
+    const heapAfter = async (rounds: number): Promise<number> => {
+      for (let round = 0; round < rounds; round++) {
+        await Promise.all(Array.from({ length: 200 }, (_, i) => firstValueFrom(watchExists(session, `/w-${i}`))));
+      }
+      gc!();
+      return process.memoryUsage().heapUsed;
+    };
+    const before = await heapAfter(20);
+    return (await heapAfter(100)) - before < 1_000_000;
+  },
+
   async unreachable() {
     const closed = createServer();
     const address = `127.0.0.1:${await listen(closed)}`;
@@ -77,9 +121,10 @@ const scenarios: Record<string, () => Promise<unknown>> = {
 
   async tinyTimeout() {
     const session = connect({ servers, sessionTimeoutMs: 1, connectTimeoutMs: 50_000 });
-    await reaches(session, 'connected');
+    // The server grants two ticks, which a busy machine may use up. Either way there was a session.
+    const result = await outcome(reaches(session, 'connected'));
     await session.close();
-    return 'connected';
+    return ['ok', 'SESSION_EXPIRED'].includes(result);
   },
 
   async failingGetAcl() {

@@ -1,4 +1,5 @@
 import { createRequire } from 'node:module';
+import { isMainThread } from 'node:worker_threads';
 import { ZooKeeperError } from '../errors';
 
 /** A stat as the binding makes it. */
@@ -62,6 +63,13 @@ export interface Handle {
  * arguments of every call for a log, data and credentials included, even when nothing is logged.
  */
 export function loadBinding(): () => Handle {
+  // The addon keeps V8 objects in globals: once a second thread has loaded it, the first one crashes the process.
+  if (!isMainThread) {
+    throw new ZooKeeperError(
+      'DRIVER_UNAVAILABLE',
+      'The native driver is not safe in a worker thread. Connect from the main thread, or from a child process.',
+    );
+  }
   try {
     const Wrapper = createRequire(__filename)('zookeeper') as new () => { native: Handle };
     return () => new Wrapper().native;

@@ -21,18 +21,23 @@ export function sized(...parts: (Buffer | string)[]): Buffer {
 /**
  * Does without the binding what the binding cannot do safely. It connects, starts a session or takes over that of
  * `ticket`, sends `packets` and ends the session. `done` is called once, with the replies that came, also if the server
- * was silent for `timeoutMs`. Returns a function that cuts the errand short.
+ * was silent for `timeoutMs` or turned the connection away. Returns a function that cuts the errand short.
  */
 export function runErrand(
   errand: { address: Address; ticket?: Ticket; packets: readonly Buffer[]; timeoutMs: number },
-  done: (replies: Buffer[]) => void,
+  done: (replies: Buffer[], turnedAway: boolean) => void,
 ): () => void {
   const socket = connect({ ...errand.address, noDelay: true, timeout: errand.timeoutMs });
-  const stop = (): void => void socket.destroy();
   const replies: Buffer[] = [];
   let accepted = false;
+  let failed = false;
   let unread = Buffer.alloc(0);
 
+  const stop = (): void => void socket.destroy();
+  const fail = (): void => {
+    failed = true;
+    stop();
+  };
   const receive = (packet: Buffer): void => {
     if (!accepted) {
       accepted = true;
@@ -49,8 +54,8 @@ export function runErrand(
       unread = unread.subarray(end);
     }
   });
-  socket.on('timeout', stop).on('error', stop);
-  socket.on('close', () => done(replies));
+  socket.on('timeout', stop).on('error', fail).on('end', fail);
+  socket.on('close', () => done(replies, failed && !accepted));
   socket.write(handshake(errand.timeoutMs, errand.ticket));
   return stop;
 }

@@ -2,7 +2,7 @@ import { debuglog } from 'node:util';
 import type { DriverOptions } from '../driver';
 import type { Completion, Handle } from './binding';
 import { type BindingRequest, issue } from './commands';
-import { CONNECTION_LOSS, endsConnection, OK, RECEIVE_TIMEOUT, THROTTLED } from './return-codes';
+import { CONNECTION_LOSS, endsConnection, isUnanswered, NO_AUTH, OK, RECEIVE_TIMEOUT } from './return-codes';
 import type { Address } from './server-rotation';
 import type { WatchEvent } from './watch-table';
 
@@ -16,13 +16,13 @@ export interface Ticket {
 export interface LinkListener {
   accepted(ticket: Ticket, timeoutMs: number): void;
   /** The credentials are in force, and the server knows all that the session has seen. */
-  ready(): void;
+  ready(sessionId: string): void;
   /** Once, and before the requests in flight complete. */
   lost(code: number, timedOut: boolean): void;
   watchFired(type: WatchEvent, path: string): void;
 }
 
-const [CONNECTING, ASSOCIATING, CONNECTED] = [1, 2, 3];
+const [CONNECTING, ASSOCIATING, CONNECTED, NOT_CONNECTED] = [1, 2, 3, 999];
 const LOG_WARNINGS = 2;
 /** Fits in any socket's send buffer. */
 const SMALL_REQUEST_BYTES = 4096;
@@ -30,6 +30,7 @@ const SMALL_REQUEST_BYTES = 4096;
 const CHEAP_READ: BindingRequest = { command: 'exists', path: '/', watch: false };
 /** Changes nothing, but is answered only once it has passed the quorum and the server has caught up with it. */
 const FAILING_WRITE: BindingRequest = { command: 'set', path: '/', data: Buffer.alloc(0), version: -2 };
+const SYNC: BindingRequest = { command: 'sync', path: '/' };
 
 const debug = debuglog('rxkeeper-native');
 const ignore = (): void => undefined;
@@ -71,13 +72,9 @@ export class Link {
     });
     if (handle.state !== CONNECTING && handle.state !== ASSOCIATING) return this.drop();
     for (const { scheme, credential } of auth) handle.add_auth(scheme, credential, ignore);
-    // A failed attempt raises no event, but fails this request. A new handle does not know the last zxid that the
-    // session saw, so only a write keeps a server that lags from showing it the past.
-    issue(handle, ticket ? FAILING_WRITE : CHEAP_READ, (code) => {
-      if (this.broken || this.closed || endsConnection(code) || (code < OK && code > -100)) this.drop(code);
-      else if (ticket && code === THROTTLED) this.drop();
-      else this.listener.ready();
-    });
+    // A new handle does not know the last zxid that the session saw. Only a write keeps a server that lags, or has
+    // lost its quorum, from showing it the past.
+    this.probe(ticket ? FAILING_WRITE : CHEAP_READ);
   }
 
   /** Returns a code. Unless that is `OK`, `done` is never called. If the link breaks, `done` may be called at once. */
@@ -111,6 +108,25 @@ export class Link {
     // With no server left the C client closes its socket, and so has no way to end the session.
     this.handle.set_servers('');
     this.handle.close();
+  }
+
+  /** Ends the session too, if still connected, and blocks until the server answers. Not from within the C client. */
+  endSession(): void {
+    if (this.closed) return;
+    this.closed = true;
+    this.listener.lost(CONNECTION_LOSS, false);
+    this.handle.close();
+  }
+
+  /** The link is ready once `request` is answered. A failed attempt to connect raises no event, but fails it. */
+  private probe(request: BindingRequest): void {
+    const refusal = issue(this.handle, request, (code) => {
+      if (this.broken || this.closed || isUnanswered(code)) this.drop(code);
+      // A server can be set up to check ACLs by itself, and then the write has not passed the quorum.
+      else if (code === NO_AUTH && request === FAILING_WRITE) this.probe(SYNC);
+      else this.listener.ready(this.handle.client_id);
+    });
+    if (refusal !== OK || this.handle.state === NOT_CONNECTED) this.drop();
   }
 
   private onEvent(event: string, detail: unknown): void {

@@ -30,11 +30,12 @@ class FakeHandle {
   }
   a_exists = (path: string, _: boolean, done: Completion): number => this.call(`exists ${path}`, done);
   a_set = (path: string, _: Buffer, __: number, done: Completion): number => this.call(`set ${path}`, done);
+  a_sync = (path: string, done: Completion): number => this.call(`sync ${path}`, done);
 
-  accept(): void {
+  accept(code = 0): void {
     this.state = 3;
     this.emit('connect');
-    this.sent.shift()?.done(0, '');
+    this.sent.shift()?.done(code, '');
   }
   failAll(code: number): void {
     for (const { done } of this.sent.splice(0)) done(code, '');
@@ -152,6 +153,18 @@ test('a large write on an idle connection follows a read, whose answer gets the 
   set(Buffer.alloc(100_000));
   set(Buffer.alloc(100_000));
   expect(handle.sent.map(({ name }) => name)).toEqual(['exists /', 'set /a', 'set /a']);
+});
+
+test('a resumed session that may not write to the root waits for a sync', async () => {
+  const { handle, handles, heard } = await connected();
+  handle.emit('connecting');
+  handle.failAll(-4);
+  await until(() => handles.length === 2);
+  handles[1].accept(-102);
+  await nextTurn();
+  expect([heard, handles[1].sent.map(({ name }) => name)]).toEqual([['disconnected 0'], ['sync /']]);
+  handles[1].sent.shift()?.done(0, '');
+  await until(() => heard.includes('connected'));
 });
 
 test('a handle that fails to start is closed, and another is tried', async () => {

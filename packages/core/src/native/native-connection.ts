@@ -3,19 +3,17 @@ import { clearTimeout, setTimeout } from 'node:timers';
 import type { Command, DriverConnection, DriverListener, DriverOptions, DriverReply, DriverRequest } from '../driver';
 import type { Handle } from './binding';
 import { type BindingRequest, refusalOf, resultOf } from './commands';
-import { runErrand } from './errand';
+import { sayGoodbye } from './goodbye';
 import { Link, type Ticket } from './link';
 import { Outbox } from './outbox';
 import { readAcl } from './read-acl';
 import { CONNECTION_LOSS, endOfSession, failureOf, OK } from './return-codes';
 import { type Address, ServerRotation } from './server-rotation';
 import { StallDetector } from './stall-detector';
-import { type WatchEvent, WatchTable } from './watch-table';
+import { type WatchEvent, type WatchRequest, WatchTable } from './watch-table';
 
 /** The C client gives a handshake two thirds of the timeout, and computes that in 32 bits. */
 const [MIN_TIMEOUT_MS, MAX_TIMEOUT_MS] = [300, 2 ** 29];
-/** How long `close` waits for the requests in flight, and then for the server to end the session. */
-const [FLUSH_MS, GOODBYE_MS] = [1000, 3000];
 
 /** One session, carried over one link after another. */
 export class NativeConnection implements DriverConnection {
@@ -63,22 +61,11 @@ export class NativeConnection implements DriverConnection {
 
   close(done: () => void): void {
     const { link, ticket } = this;
-    const closedBefore = this.over;
+    const wasOver = this.over;
     this.stop();
-    if (closedBefore || !link || !ticket || this.phase === 'connecting') {
-      if (!closedBefore) link?.drop();
-      return this.outbox.post(done);
-    }
-    // The binding's own way to end a session blocks the event loop until the server answers, or for 1.5 s.
-    const sayGoodbye = (): void =>
-      this.outbox.post(() => {
-        clearTimeout(this.timer);
-        link.drop();
-        runErrand({ address: link.address, ticket, packets: [], timeoutMs: GOODBYE_MS }, () => done());
-      });
-    if (link.isIdle) return sayGoodbye();
-    this.timer = setTimeout(() => link.drop(), FLUSH_MS);
-    link.flush(sayGoodbye);
+    if (!wasOver && link && ticket && this.phase !== 'connecting') return sayGoodbye(link, ticket, done);
+    if (!wasOver) link?.drop();
+    this.outbox.post(done);
   }
 
   now(): number {
@@ -119,17 +106,15 @@ export class NativeConnection implements DriverConnection {
   }
 
   private openLink(address: Address): void {
-    let sessionId = '';
     const link: Link = new Link(this.newHandle(), address, {
       accepted: (ticket, timeoutMs) => {
         clearTimeout(this.timer);
         this.phase = 'accepted';
         this.ticket = ticket;
         this.timeoutMs = timeoutMs;
-        sessionId = ticket.id;
         this.stalls.watch(timeoutMs);
       },
-      ready: () => {
+      ready: (sessionId) => {
         if (this.over) return;
         this.phase = 'ready';
         this.failures = 0;
@@ -190,13 +175,12 @@ export class NativeConnection implements DriverConnection {
   }
 
   private stop(): void {
-    if (this.over) return;
     this.over = true;
     clearTimeout(this.timer);
     this.stalls.stop();
   }
 }
 
-function setsWatch(request: BindingRequest): request is DriverRequest<'get' | 'exists' | 'children'> {
+function setsWatch(request: BindingRequest): request is WatchRequest {
   return 'watch' in request && request.watch;
 }

@@ -14,3 +14,14 @@ test('the addon is loaded by the first session, and if it was not built the erro
     }),
   );
 });
+
+test('a worker thread is refused before it can load the addon', () => {
+  load.mockClear();
+  jest.resetModules();
+  jest.doMock('node:worker_threads', () => ({ isMainThread: false }));
+  const { loadBinding } = jest.requireActual<typeof import('./binding')>('./binding');
+  expect(loadBinding).toThrow(
+    expect.objectContaining({ code: 'DRIVER_UNAVAILABLE', message: expect.stringContaining('main thread') }),
+  );
+  expect(load).not.toHaveBeenCalled();
+});

@@ -1,10 +1,10 @@
-import type { ErrorCode } from '../errors';
+import { type ErrorCode, kindOf } from '../errors';
 
 export const OK = 0;
 export const CONNECTION_LOSS = -4;
 export const RECEIVE_TIMEOUT = -7;
 export const NO_NODE = -101;
-export const THROTTLED = -122;
+export const NO_AUTH = -102;
 
 /** A failed request, as the seam wants it. */
 export interface Failure {
@@ -17,13 +17,13 @@ const answers: Partial<Record<number, Failure>> = {
   [-6]: { error: 'UNIMPLEMENTED' },
   [-8]: { error: 'INVALID_ARGUMENT', detail: 'ZooKeeper does not accept this path or these options for this command' },
   [NO_NODE]: { error: 'NO_NODE' },
-  [-102]: { error: 'NO_AUTH' },
+  [NO_AUTH]: { error: 'NO_AUTH' },
   [-103]: { error: 'BAD_VERSION' },
   [-108]: { error: 'NO_CHILDREN_FOR_EPHEMERALS' },
   [-110]: { error: 'NODE_EXISTS' },
   [-111]: { error: 'NOT_EMPTY' },
   [-114]: { error: 'INVALID_ACL' },
-  [THROTTLED]: { error: 'OPERATION_TIMEOUT', detail: 'the server is overloaded and throttled the request; try again' },
+  [-122]: { error: 'OPERATION_TIMEOUT', detail: 'the server is overloaded and throttled the request; try again' },
   [-125]: { error: 'QUOTA_EXCEEDED' },
 };
 
@@ -51,4 +51,9 @@ export function failureOf(code: number): Failure {
   if (answer) return answer;
   if (code > -100 || endsConnection(code)) return { error: 'CONNECTION_LOSS' };
   return { error: 'SERVER_ERROR', detail: `the server answered with error code ${code}` };
+}
+
+/** Whether `code` leaves it open what became of the request. */
+export function isUnanswered(code: number): boolean {
+  return code !== OK && kindOf(failureOf(code).error) === 'recoverable';
 }

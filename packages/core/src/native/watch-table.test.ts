@@ -1,7 +1,6 @@
-import { NO_NODE, OK } from './return-codes';
+import { NO_AUTH, NO_NODE, OK } from './return-codes';
 import { type WatchRequest, WatchTable } from './watch-table';
 
-const NO_AUTH = -102;
 const request = (command: WatchRequest['command']): WatchRequest => ({ command, path: '/a', watch: true });
 /** An answer: a code that is an error, or the zxid of the last change. */
 const answer = (it: number): [number, unknown, unknown] =>
@@ -40,4 +39,10 @@ test('an event uses up its watches once, and a deletion both kinds', () => {
   table.record(request('get'), ...answer(2));
   expect(table.fire('deleted', '/a')).toBe(true);
   expect(table.requests()).toEqual([]);
+});
+
+test('the watch on a large node is set again without fetching its data', () => {
+  const table = new WatchTable();
+  table.record(request('get'), OK, { mzxid: 1, dataLength: 100_000 }, null);
+  expect(table.requests()).toEqual([request('exists')]);
 });

@@ -5,7 +5,11 @@ import { NO_NODE, OK } from './return-codes';
 export type WatchEvent = Parameters<DriverListener['watchFired']>[0];
 export type WatchRequest = DriverRequest<'get' | 'exists' | 'children'>;
 
+/** `exists` sets the same watch as `get` and fetches no data, but leaves a watch behind if the node has gone. */
+const SMALL_DATA_BYTES = 1024;
+
 interface Watch {
+  /** Sets the watch again. */
   readonly request: WatchRequest;
   /** Of the last change that the watcher has seen. A missing node has none. */
   readonly zxid: number | undefined;
@@ -19,7 +23,11 @@ export class WatchTable {
   /** Notes the watch that `request` set, if its answer says that it set one. */
   record(request: WatchRequest, code: number, first: unknown, second: unknown): void {
     if (code === OK || (code === NO_NODE && request.command === 'exists')) {
-      this.tableOf(request).set(request.path, { request, zxid: zxidOf(request, code, first, second) });
+      const isBulky = request.command === 'get' && (first as RawStat).dataLength > SMALL_DATA_BYTES;
+      this.tableOf(request).set(request.path, {
+        request: isBulky ? { ...request, command: 'exists' } : request,
+        zxid: zxidOf(request, code, first, second),
+      });
     }
   }
 
