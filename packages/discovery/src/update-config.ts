@@ -12,6 +12,7 @@ import {
   optionTypes,
   readData,
   report,
+  retryIdempotent,
   type Session,
   type Stat,
   ZooKeeperError,
@@ -60,8 +61,10 @@ export function updateConfig<T>(
       checkFunction('updateConfig', 'change', change);
       checkOptions('updateConfig', schema, options);
       const codec = options?.codec ?? json<T>();
+      // A server that is behind could still show a node that was since made anew, which the version would not reveal.
+      const sync$ = session.rx.sync(path).pipe(retryIdempotent());
       // An attempt that completes without a value had no effect.
-      return readData(session, path).pipe(
+      const update$ = readData(session, path).pipe(
         mergeMap((node) => {
           const stored = readStored(codec, path, node?.data);
           if (stored.is === 'invalid') throw stored.error;
@@ -80,6 +83,7 @@ export function updateConfig<T>(
         }),
         repeat(),
       );
+      return sync$.pipe(mergeMap(() => update$));
     }),
   );
 }
