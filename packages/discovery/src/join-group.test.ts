@@ -1,0 +1,117 @@
+import { text } from '@rxkeeper/core';
+import { createEnsemble, type MemoryEnsemble } from '@rxkeeper/testing';
+import { type RunHelpers, TestScheduler } from 'rxjs/testing';
+import { joinGroup } from './join-group';
+
+const values = { t: true, f: false };
+const member = { id: 'a' };
+
+function marbles(
+  play: (stage: RunHelpers & { ensemble: MemoryEnsemble; at(frame: number, action: () => unknown): void }) => void,
+): void {
+  const scheduler = new TestScheduler((actual, expected) => expect(actual).toEqual(expected));
+  scheduler.run((helpers) =>
+    play({
+      ...helpers,
+      ensemble: createEnsemble(),
+      at: (frame, action) => void scheduler.schedule(() => void action(), frame),
+    }),
+  );
+}
+
+test('a member has a node with its data for as long as it is subscribed', () => {
+  marbles(({ expectObservable, ensemble, at }) => {
+    expectObservable(joinGroup(ensemble.connect(), '/g', { id: 'host:80/a b', data: { slots: 4 } }), '^---!').toBe(
+      '(ft)',
+      values,
+    );
+    at(1, () => expect(ensemble.node('/g/host:80%2Fa b')?.data.toString()).toBe('{"slots":4}'));
+    at(5, () => expect(ensemble.node('/g')).toBeUndefined());
+  });
+});
+
+test('a member says false while suspended, and before a fatal error', () => {
+  marbles(({ expectObservable, ensemble, at }) => {
+    const session = ensemble.connect();
+    at(5, () => ensemble.disconnect(session));
+    at(7, () => ensemble.reconnect(session));
+    at(9, () => ensemble.expire(session));
+    expectObservable(joinGroup(session, '/g', member)).toBe(
+      '(ft)-f-t-(f#)',
+      values,
+      expect.objectContaining({ code: 'SESSION_EXPIRED' }),
+    );
+  });
+});
+
+test.each(['another', 'the same'])('a member waits while %s session has a node with its id', (which) => {
+  marbles(({ expectObservable, ensemble }) => {
+    const former = ensemble.connect();
+    const session = which === 'another' ? ensemble.connect() : former;
+    expectObservable(joinGroup(former, '/g', member), '^-----!').toBe('(ft)', values);
+    expectObservable(joinGroup(session, '/g', member), '--^').toBe('--f---t', values);
+  });
+});
+
+test("after a lost reply a member takes its own node, but not another session's", () => {
+  marbles(({ expectObservable, ensemble }) => {
+    const [a, b] = [ensemble.connect(), ensemble.connect()];
+    ensemble.setSequence('/g', 0);
+    for (const session of [a, b]) ensemble.loseNextReply(session, 'create');
+    expectObservable(joinGroup(a, '/g', member), '^-----!').toBe('(ft)', values);
+    expectObservable(joinGroup(b, '/g', member), '--^').toBe('--f---t', values);
+  });
+});
+
+test('a member that gives up waiting leaves the other node alone', () => {
+  marbles(({ expectObservable, ensemble }) => {
+    expectObservable(joinGroup(ensemble.connect(), '/g', member)).toBe('(ft)', values);
+    expectObservable(joinGroup(ensemble.connect(), '/g', member), '--^--!').toBe('--f', values);
+  });
+});
+
+test('a member whose node is deleted joins again', () => {
+  marbles(({ expectObservable, ensemble, at }) => {
+    const session = ensemble.connect();
+    at(5, () => ensemble.connect().rx.delete('/g', { recursive: true }).subscribe());
+    expectObservable(joinGroup(session, '/g', member)).toBe('(ft)-(ft)', values);
+    at(6, () => expect(ensemble.node('/g/a')?.stat.ephemeralOwner).toBe(session.id));
+  });
+});
+
+test('a member whose id was taken during a disconnection does not say true on reconnecting', () => {
+  marbles(({ expectObservable, ensemble, at }) => {
+    const [session, other] = [ensemble.connect(), ensemble.connect()];
+    at(5, () => ensemble.disconnect(session));
+    at(6, () => other.rx.delete('/g/a').subscribe());
+    at(8, () => ensemble.reconnect(session));
+    expectObservable(joinGroup(other, '/g', member), '--^-------!').toBe('--f---t', values);
+    expectObservable(joinGroup(session, '/g', member)).toBe('(ft)-f----t', values);
+  });
+});
+
+test("a lost reply to leaving spares the node of the id's next owner", () => {
+  marbles(({ expectObservable, ensemble, at }) => {
+    const leaver = ensemble.connect();
+    ensemble.loseNextReply(leaver, 'delete', { cut: true });
+    at(8, () => ensemble.reconnect(leaver));
+    expectObservable(joinGroup(leaver, '/g', member), '^----!').toBe('(ft)', values);
+    expectObservable(joinGroup(ensemble.connect(), '/g', member), '--^').toBe('--f--t', values);
+  });
+});
+
+test.each([
+  [undefined, 'INVALID_ARGUMENT', 'id'],
+  [{ id: '' }, 'INVALID_ARGUMENT', 'id: must not be empty'],
+  [{ id: 7 }, 'INVALID_ARGUMENT', 'id'],
+  [{ id: '\ud83d' }, 'INVALID_ARGUMENT', 'id'],
+  [{ id: 'a', payload: 1 }, 'INVALID_ARGUMENT', 'payload'],
+  [{ id: 'a', data: 1, codec: text }, 'INVALID_DATA', '/g/a'],
+])('the options %j are refused before anything is sent', (options, code, hint) => {
+  marbles(({ expectObservable, ensemble, at }) => {
+    const session = ensemble.connect();
+    const refusal = expect.objectContaining({ code, message: expect.stringContaining(hint) });
+    expectObservable(joinGroup(session, '/g', options as never)).toBe('#', undefined, refusal);
+    at(1, () => expect(ensemble.requests(session)).toEqual([]));
+  });
+});
