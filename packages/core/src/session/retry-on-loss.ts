@@ -34,8 +34,11 @@ export function retryOnLoss<T>(options: RetryOptions = {}): MonoTypeOperatorFunc
       let startedAt = asyncScheduler.now();
 
       const backOff = (error: ZooKeeperError): Observable<unknown> => {
-        if (!hasCode(error, 'SESSION_EXPIRED', 'CONNECT_TIMEOUT', 'LEASE_LOST') || deadSessions.has(error)) throw error;
-        if (error.kind === 'fatal') deadSessions.add(error);
+        if (!hasCode(error, 'SESSION_EXPIRED', 'CONNECT_TIMEOUT', 'LEASE_LOST')) throw error;
+        // A recipe may wrap the session's error, to say what became of its own work.
+        const origin = hasCode(error.cause, error.code) ? (error.cause as ZooKeeperError) : error;
+        if (deadSessions.has(origin)) throw error;
+        if (error.kind === 'fatal') deadSessions.add(origin);
         const now = asyncScheduler.now();
         attempt = now - startedAt > maxDelayMs && error.code !== 'CONNECT_TIMEOUT' ? 1 : attempt + 1;
         const ceilingMs = Math.min(maxDelayMs, delayMs * 2 ** Math.min(attempt - 1, 31));
