@@ -1,5 +1,5 @@
-import { type Session, watchExists } from '@rxkeeper/core';
-import { map, type Observable } from 'rxjs';
+import { catchUp, type Session, watchExists } from '@rxkeeper/core';
+import { map, mergeMap, type Observable } from 'rxjs';
 
 /**
  * Emits whether the barrier at `path` is open, which it is while there is no such node: now, and on each change. A
@@ -10,5 +10,9 @@ import { map, type Observable } from 'rxjs';
  * await firstValueFrom(barrierOpen(session, '/migration').pipe(filter(Boolean)));
  */
 export function barrierOpen(session: Session, path: string): Observable<boolean> {
-  return watchExists(session, path).pipe(map((exists) => !exists));
+  // A server that is behind, or a watch that the session already has, may not know of a barrier that was just set.
+  return catchUp(session, path).pipe(
+    mergeMap(() => watchExists(session, path)),
+    map((exists) => !exists),
+  );
 }
