@@ -1,0 +1,69 @@
+import type { Session } from '@rxkeeper/core';
+import { map, takeUntil, timer } from 'rxjs';
+import { endings, failure, marbles } from '../../core/test/marbles';
+import { lock, readLock, revoke, watchContenders, writeLock } from '.';
+
+/** Holders in capitals. */
+const line = (session: Session) =>
+  watchContenders(session, '/l').pipe(
+    map((all) => all.map(({ id = '?', holds }) => (holds ? id.toUpperCase() : id)).join('')),
+  );
+
+it('shows who holds and who waits, as they come and go', () => {
+  marbles(({ session, other, at, expectObservable }) => {
+    at(1, () => writeLock(other, '/l', { id: 'a' }).pipe(takeUntil(timer(4))));
+    at(2, () => readLock(other, '/l', { id: 'b' }).pipe(takeUntil(timer(4))));
+    at(3, () => readLock(other, '/l', { id: 'c' }).pipe(takeUntil(timer(4))));
+    at(4, () => lock(other, '/l', { id: 'd' }).pipe(takeUntil(timer(4))));
+    expectObservable(line(session)).toBe('012345670', ['', 'A', 'Ab', 'Abc', 'Abcd', 'BCd', 'Cd', 'D'] as never);
+  });
+});
+
+it('gives the node and kind of each, and an id only where one can be read', () => {
+  marbles(({ session, other, at, expectObservable }) => {
+    const make = (prefix: string, data: string) =>
+      other.rx.create(`/l/${prefix}`, data, { mode: 'ephemeral-sequential', parents: true });
+    [make('read-', 'a'), make('write-', ''), make('x-lock-', 'unlock'), make('y-lock-', 'secret')].forEach(
+      (make$, frame) => at(frame, () => make$),
+    );
+    at(4, () => other.rx.setAcl('/l/y-lock-0000000003', [{ scheme: 'world', id: 'anyone', permissions: ['write'] }]));
+    at(6, () => other.rx.create('/l/README'));
+    expectObservable(watchContenders(session, '/l'), '-----^').toBe('-----a', {
+      a: [
+        { id: 'a', node: 'read-0000000000', kind: 'read', holds: true },
+        { node: 'write-0000000001', kind: 'write', holds: false },
+        { node: 'x-lock-0000000002', kind: 'exclusive', holds: false },
+        { node: 'y-lock-0000000003', kind: 'exclusive', holds: false },
+      ],
+    });
+  });
+});
+
+it('reads each id once, keeps it through a revocation, and watches only the folder', () => {
+  marbles(({ ensemble, session, other, at, expectObservable, flush }) => {
+    at(1, () => lock(other, '/l', { id: 'a' }));
+    at(2, () => revoke(other, '/l'));
+    at(3, () => lock(other, '/l', { id: 'b' }));
+    expectObservable(line(session)).toBe('01-2', ['', 'A', 'Ab'] as never);
+    flush();
+    expect(ensemble.requests(session).filter(({ command }) => command === 'get')).toHaveLength(2);
+    expect(ensemble.watches(session)).toEqual([{ kind: 'children', path: '/l' }]);
+  });
+});
+
+it('is silent while suspended, and then shows the present line', () => {
+  marbles(({ ensemble, session, other, at, expectObservable }) => {
+    at(0, () => lock(other, '/l', { id: 'a' }).pipe(takeUntil(timer(3))));
+    at(2, () => ensemble.disconnect(session));
+    at(4, () => lock(other, '/l', { id: 'b' }));
+    at(6, () => ensemble.reconnect(session));
+    expectObservable(line(session), '-^').toBe('-A----B');
+  });
+});
+
+it.each(endings)('fails with %s', (code, end) => {
+  marbles(({ ensemble, session, at, expectObservable }) => {
+    at(2, () => end(ensemble, session));
+    expectObservable(line(session)).toBe('0-#', { 0: '' }, failure(code));
+  });
+});
