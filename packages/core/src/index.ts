@@ -25,7 +25,8 @@ export { hasCode } from './errors';
 export type { Listing } from './node';
 export { checkFunction, checkOptions, optionTypes } from './input/options';
 export { checkPath, childPath } from './input/path';
-export { decodeNode, encodeNode, report } from './codecs/codec';
+export { decodeNode, encodeNode } from './codecs/codec';
+export { report } from './report';
 export type { ParentMode } from './session/parents';
 export {
   catchUp,

@@ -1,5 +1,5 @@
 import { AsyncSubject, Observable, map, repeat, type Subscriber, filter, take } from 'rxjs';
-import { report } from '../codecs/codec';
+import { report } from '../report';
 import { isFatal, ZooKeeperError } from '../errors';
 import type { NodeData, Stat } from '../node';
 import { Keepers } from '../session/keepers';

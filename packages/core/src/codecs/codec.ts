@@ -43,16 +43,6 @@ export function decodeNode<T>(
   }
 }
 
-/** Tells `handler` of an error that must end no stream. Without one, or if it throws, the process gets a warning. */
-export function report<E>(error: E, handler?: (error: E) => void): void {
-  const warn = (warning: unknown): void => process.emitWarning(warning instanceof Error ? warning : String(warning));
-  try {
-    (handler ?? warn)(error);
-  } catch (thrown) {
-    warn(thrown);
-  }
-}
-
 function refusal(what: string, path: string, cause: unknown): ZooKeeperError {
   const reason = cause instanceof Error ? cause.message : String(cause);
   return new ZooKeeperError('INVALID_DATA', `${what}: ${reason}`, { path, cause });

@@ -1,6 +1,6 @@
 import fc from 'fast-check';
 import { z } from 'zod';
-import { bytes, decodeNode, encodeNode, report } from './codec';
+import { bytes, decodeNode, encodeNode } from './codec';
 import { json } from './json';
 import { text } from './text';
 
@@ -76,17 +76,4 @@ it("whatever a user's codec throws becomes INVALID_DATA with the path", () => {
   });
   expect(() => encodeNode({ encode: fail, decode: fail }, '/n', 1 as never)).toThrow(expected);
   expect(decodeNode({ encode: fail, decode: fail }, '/n', Buffer.alloc(0)).error).toEqual(expected);
-});
-
-it('report warns the process when there is no handler, or the handler throws', () => {
-  const warn = jest.spyOn(process, 'emitWarning').mockImplementation(() => undefined);
-  const [error, thrown, handler] = [new Error('bad'), new Error('worse'), jest.fn()];
-  report(error, handler);
-  report(error);
-  report(error, () => {
-    throw thrown;
-  });
-  expect(handler.mock.calls).toEqual([[error]]);
-  expect(warn.mock.calls).toEqual([[error], [thrown]]);
-  warn.mockRestore();
 });
