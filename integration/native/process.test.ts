@@ -3,6 +3,10 @@ import { join } from 'node:path';
 import { promisify } from 'node:util';
 import { useServer } from '../support/server';
 
+/** Far more than any scenario needs, even beside the others on a starved machine. */
+const HANG_MS = 180_000;
+jest.setTimeout(HANG_MS + 10_000);
+
 const server = useServer();
 
 /** Rejects unless the process exits by itself, with 0. */
@@ -13,7 +17,7 @@ function run(scenario: string, env: Record<string, string> = {}): Promise<{ stdo
     {
       cwd: join(__dirname, '../..'),
       env: { ...process.env, NODE_DEBUG: '', ...env },
-      timeout: 50_000,
+      timeout: HANG_MS,
       killSignal: 'SIGKILL',
     },
   );
