@@ -58,7 +58,6 @@ export function apply<T>(
 
 /** An Observable stops when it is unsubscribed. A promise cannot, so it keeps the site's node and delays the next handler. */
 function run<T>(site: Site<T>, presence: OwnedNode, step: Step, transaction: Transaction<T>): Observable<unknown> {
-  // eslint-disable-next-line @typescript-eslint/unbound-method -- only its identity is used
   const owner = site.handlers.prepare;
   const running = unsettled.get(owner) ?? new Map<string, Observable<never>>();
   unsettled.set(owner, running);
