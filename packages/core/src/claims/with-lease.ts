@@ -66,12 +66,13 @@ function acquire<L extends Lease>(
   claim: Subscription,
   { timeoutMs, signal }: WaitOptions,
 ): Promise<L> {
-  return new Promise((resolve, reject: (reason: unknown) => void) => {
+  return new Promise((resolve, reject) => {
     const waiting = new Subscription();
     const giveUp = (reason: unknown): void => {
       if (waiting.closed) return;
       waiting.unsubscribe();
       claim.unsubscribe();
+      // eslint-disable-next-line @typescript-eslint/prefer-promise-reject-errors -- a signal's reason may be anything
       reject(reason);
     };
     const timeOut = (): void =>

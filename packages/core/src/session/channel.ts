@@ -20,7 +20,7 @@ export interface ChannelHost {
   readonly id: string | undefined;
   readonly connection: DriverConnection;
   readonly connected: boolean;
-  readonly fatal: ZooKeeperError | undefined;
+  readonly failure: ZooKeeperError | undefined;
   writeAnswered(sentAt: number): void;
 }
 
@@ -41,7 +41,7 @@ export class Channel {
 
   submit<C extends Command>(typedCall: Call<C>): void {
     const call = typedCall as Call;
-    const error = this.host.fatal ?? this.sizeError(call.request);
+    const error = this.host.failure ?? this.sizeError(call.request);
     if (error) call.fail(error);
     else if (this.host.connected) this.send(call);
     else this.unsent.add(call);
@@ -49,7 +49,7 @@ export class Channel {
 
   /** Drops a call that has not been sent yet. */
   withdraw<C extends Command>(call: Call<C>): void {
-    this.unsent.delete(call as Call);
+    this.unsent.delete(call);
   }
 
   flush(): void {

@@ -30,6 +30,8 @@ export function heartbeatOn(path: string): DriverRequest<'set'> {
 export class Link {
   state: SessionState = 'connecting';
   fatal: ZooKeeperError | undefined;
+  /** `fatal`, once all holders have heard. What one of them starts on hearing must not fail ahead of the others' turn. */
+  failure: ZooKeeperError | undefined;
   id: string | undefined;
   timeoutMs: number;
   /** How many connections the session has had. */
@@ -73,7 +75,7 @@ export class Link {
 
   /** Never emits; errors when the session ends, or at once if it has. */
   readonly failure$ = new Observable<never>((subscriber) => {
-    if (this.fatal) return subscriber.error(this.fatal);
+    if (this.failure) return subscriber.error(this.failure);
     this.dependants.add(subscriber);
     return () => this.dependants.delete(subscriber);
   });
@@ -141,6 +143,7 @@ export class Link {
     this.deadline.unsubscribe();
     this.clock.stop();
     this.announce();
+    this.failure = error;
     for (const dependant of [...this.dependants]) dependant.error(error);
     this.watches.fail(error);
     this.channel.fail(error);

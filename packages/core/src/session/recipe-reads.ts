@@ -43,6 +43,7 @@ export function catchUp(session: Session, path: string): Observable<void> {
 export function watchConnected(session: Session): Observable<boolean> {
   return defer(() => {
     const link = linkOf(session);
+    if (link.fatal) throw link.fatal;
     return link.changes.pipe(
       map(() => link.connected),
       distinctUntilChanged(),

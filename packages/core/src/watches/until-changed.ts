@@ -1,5 +1,4 @@
 import { ignoreElements, Observable, endWith, repeat, takeWhile } from 'rxjs';
-import type { DriverRequest } from '../driver';
 import type { Listing, NodeData } from '../node';
 import type { Result } from '../session/channel';
 import type { Link } from '../session/link';
@@ -18,7 +17,7 @@ export function untilChanged<C extends Read>(link: Link, command: C, path: strin
     const fired$ = new Observable<string>((waiter) =>
       link.watches.add(command === 'children' ? command : 'data', path, waiter),
     );
-    return insist(link, { command, path, watch: true } as DriverRequest<C>).subscribe({
+    return insist(link, { command, path, watch: true }).subscribe({
       next(result) {
         const watched = result !== undefined || command === 'exists';
         // An event that came before this answer was for an older watch, and the answer already shows its change.
