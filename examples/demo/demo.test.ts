@@ -18,11 +18,11 @@ const noServer = { ZOOKEEPER_HOME: join(__dirname, 'nowhere') };
 test.concurrent(
   'on a given server it passes its checks, prints plain lines and leaves nothing behind',
   async () => {
+    const session = connect({ servers: server.connectString });
     const { stdout, stderr } = await demo({ ZK_CONNECT: server.connectString });
     expect(stdout.match(/^ok /gm)).toHaveLength(5);
     expect(stdout).toContain('SIGKILL');
     expect([stdout.includes('\x1b'), stderr]).toEqual([false, '']);
-    const session = connect({ servers: server.connectString });
     expect(await session.children('/')).toEqual(['zookeeper']);
     await session.close();
   },
