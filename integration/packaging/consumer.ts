@@ -2,6 +2,7 @@ import { execFile } from 'node:child_process';
 import { mkdirSync, mkdtempSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
+import { samplesOf } from '../docs/manual';
 import type { FileServer } from '../support/server';
 
 export const CHECKOUT = join(__dirname, '../..');
@@ -12,14 +13,17 @@ const manifest = JSON.parse(readFileSync(join(CHECKOUT, 'package.json'), 'utf8')
   packageManager: string;
   devDependencies: Record<string, string>;
 };
+export const PNPM = manifest.packageManager;
 /** What a user installs beside rxkeeper. */
 export const PEERS = ['rxjs', 'zod', '@types/node'].map((name) => `${name}@${manifest.devDependencies[name]}`);
 
 /** Resolves with the command's standard output once it has exited with 0, and rejects with all its output if not. */
-export function run(cwd: string, command: string, args: string[], timeoutMs = 120_000): Promise<string> {
+export function run(cwd: string, command: string, args: string[], timeoutMs = 120_000, more = {}): Promise<string> {
   // pnpm's launchers set NODE_PATH, through which a consumer would find the checkout's dependencies.
   const env = Object.fromEntries(
-    Object.entries(process.env).filter(([name]) => !/^(NODE_PATH|npm_config_local_prefix|npm_package_.*)$/.test(name)),
+    Object.entries({ ...process.env, ...more }).filter(
+      ([name]) => !/^(NODE_PATH|npm_config_local_prefix|npm_package_.*)$/.test(name),
+    ),
   );
   return new Promise((resolve, reject) => {
     execFile(command, args, { cwd, env, timeout: timeoutMs, maxBuffer: 2 ** 26 }, (error, stdout) =>
@@ -43,8 +47,8 @@ export function useScratch(): string {
 /** Makes an empty project with the programs in it. `rename` adapts their imports. */
 export function createConsumer(folder: string, rename = (source: string): string => source): void {
   mkdirSync(folder);
-  const { packageManager } = manifest;
-  writeFileSync(join(folder, 'package.json'), JSON.stringify({ name: 'consumer', private: true, packageManager }));
+  writeFileSync(join(folder, 'package.json'), JSON.stringify({ name: 'consumer', private: true }));
+  writeFileSync(join(folder, 'readme.mjs'), rename(samplesOf('README.md')[0]));
   for (const name of readdirSync(join(__dirname, 'programs'))) {
     const source = rename(readFileSync(join(__dirname, 'programs', name), 'utf8'));
     for (const copy of name.endsWith('.ts') ? [name, name.replace(/ts$/, 'mts')] : [name]) {
@@ -73,7 +77,12 @@ export function testTarball(tarball: () => string): void {
 
 /** What must hold in the project at `folder`, however rxkeeper was installed there. */
 export function testConsumer(folder: string, server: FileServer): void {
-  const node = (...args: string[]): Promise<string> => run(folder, process.execPath, args, 50_000);
+  const node = (...args: string[]): Promise<string> =>
+    run(folder, process.execPath, args, 50_000, { ZK_CONNECT: server.connectString });
+
+  test("the README's example runs, and exits by itself", async () => {
+    expect(await node('readme.mjs')).toMatch(/^report written under fencing token \d+\n$/);
+  });
 
   test('a program takes a lock through require, and exits by itself after close()', async () => {
     expect(await node('lock.cjs', server.connectString)).toMatch(/^held \/required\/\S+ on the server: true\n$/);

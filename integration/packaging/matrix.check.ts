@@ -1,4 +1,5 @@
 // The ways to install that are too slow for every run. scripts/check-packages runs this file.
+import { execFileSync } from 'node:child_process';
 import { readdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { useServer } from '../support/server';
@@ -7,6 +8,7 @@ import {
   createConsumer,
   INSTALL_TIMEOUT_MS,
   PEERS,
+  PNPM,
   run,
   testConsumer,
   testTarball,
@@ -16,16 +18,19 @@ import {
 const server = useServer();
 const scratch = useScratch();
 const packages = readdirSync(join(CHECKOUT, 'packages'));
+const gitUrl = `git+file://${CHECKOUT}#${String(execFileSync('git', ['rev-parse', 'HEAD'], { cwd: CHECKOUT })).trim()}`;
 const tarball = (name: string) => join(scratch, `${name}.tgz`);
 
-const pnpm = (cwd: string, ...args: string[]) =>
-  run(CHECKOUT, 'bash', ['-c', 'source scripts/setup.sh && cd "$0" && pnpm "$@"', cwd, ...args], INSTALL_TIMEOUT_MS);
+// Through npx, as pnpm must find itself on the PATH to build a package from git.
+const pnpm = (cwd: string, ...args: string[]) => run(cwd, 'npx', ['--yes', PNPM, ...args], INSTALL_TIMEOUT_MS);
 
 const installers = {
   npm: (folder: string, specs: string[]) =>
     run(folder, 'npm', ['install', '--prefer-offline', '--no-audit', ...specs], INSTALL_TIMEOUT_MS),
   pnpm(folder: string, specs: string[]) {
-    writeFileSync(join(folder, 'pnpm-workspace.yaml'), 'onlyBuiltDependencies: [rxkeeper, zookeeper]\n');
+    // pnpm builds a package from git only if it is listed with its URL and commit.
+    const allowed = JSON.stringify(['zookeeper', `rxkeeper@${gitUrl}`]);
+    writeFileSync(join(folder, 'pnpm-workspace.yaml'), `onlyBuiltDependencies: ${allowed}\n`);
     return pnpm(folder, 'add', '--prefer-offline', ...specs);
   },
 };
@@ -53,8 +58,8 @@ describe.each(packages)('the tarball of @rxkeeper/%s', (name) => testTarball(() 
 
 describe.each([
   ['pnpm', 'the tarball', [tarball('rxkeeper')], createConsumer],
-  ['npm', 'a git URL', [`git+file://${CHECKOUT}`], createConsumer],
-  ['pnpm', 'a git URL', [`git+file://${CHECKOUT}`], createConsumer],
+  ['npm', 'a git URL', [gitUrl], createConsumer],
+  ['pnpm', 'a git URL', [gitUrl], createConsumer],
   ['npm', 'the scoped tarballs', packages.map(tarball), createScopedConsumer],
   ['pnpm', 'the scoped tarballs', packages.map(tarball), createScopedConsumer],
 ] as const)('installed with %s from %s', (installer, source, specs, create) => {
