@@ -86,6 +86,18 @@ test.concurrent('the session is suspended before the requests in flight fail, in
   expect(seen).toEqual(['connected', 'suspended', 'first CONNECTION_LOSS', 'second CONNECTION_LOSS']);
 });
 
+test.concurrent('reads of ACLs fail with the connection, also those that wait their turn', async () => {
+  const proxy = await server.proxy();
+  const session = open(proxy.connectString);
+  await reaches(session, 'connected');
+  void proxy.loseNextRequest('getAcl', { cut: true });
+  const reads = await Promise.allSettled([session.getAcl('/'), session.getAcl('/'), session.getAcl('/')]);
+  expect(reads).toMatchObject(reads.map(() => ({ reason: { code: 'CONNECTION_LOSS' } })));
+  proxy.heal();
+  await reaches(session, 'connected');
+  expect((await session.getAcl('/')).acl).toHaveLength(1);
+});
+
 test.concurrent('of two servers both are tried, again and again, long before a third of the timeout', async () => {
   const proxies = [await server.proxy(), await server.proxy()];
   const session = open(proxies.map((proxy) => proxy.connectString).join(), { sessionTimeoutMs: 600_000 });

@@ -1,15 +1,12 @@
 import type { DriverRequest } from '../driver';
 import type { Mode, Permission, Stat } from '../node';
 import type { Completion, Handle, RawStat } from './binding';
-import type { Failure } from './return-codes';
 
 /** The requests that go through the binding. */
 export type BindingRequest = Exclude<DriverRequest, { command: 'getAcl' }>;
 
 /** In the order of their bits. */
 export const PERMISSIONS: readonly Permission[] = ['read', 'write', 'create', 'delete', 'admin'];
-
-const MAX_TTL_MS = 2 ** 31 - 1;
 
 const flags: Record<Mode, number> = {
   persistent: 0,
@@ -18,12 +15,6 @@ const flags: Record<Mode, number> = {
   'ephemeral-sequential': 3,
   container: 4,
 };
-
-/** Why the binding cannot be given `request`, if so: it would cut a long time to live down to 32 bits. */
-export function refusalOf(request: DriverRequest): Failure | undefined {
-  if (request.command !== 'create' || (request.ttlMs ?? 0) <= MAX_TTL_MS) return undefined;
-  return { error: 'INVALID_ARGUMENT', detail: `ttlMs must be at most ${MAX_TTL_MS} (24 days) with the native driver` };
-}
 
 /** Hands `request` to the binding and returns its code. */
 export function issue(handle: Handle, request: BindingRequest, done: Completion): number {

@@ -1,9 +1,18 @@
 import { connect } from 'node:net';
+import type { DriverOptions } from '../driver';
 import type { Ticket } from './link';
 import type { Address } from './server-rotation';
 
-const CLOSE_SESSION = -11;
-const CLOSE_XID = 2 ** 31 - 1;
+const [AUTH, AUTH_XID] = [100, -4];
+const [CLOSE_SESSION, CLOSE_XID] = [-11, 2 ** 31 - 1];
+
+/** Where an errand goes, as whom, and how long the server may be silent. */
+export interface Route {
+  readonly address: Address;
+  /** A server that insists on authentication will not even end a session without it. */
+  readonly auth: DriverOptions['auth'];
+  readonly timeoutMs: number;
+}
 
 /** A 32-bit integer in ZooKeeper's wire format. */
 export function int(value: number): Buffer {
@@ -24,7 +33,7 @@ export function sized(...parts: (Buffer | string)[]): Buffer {
  * was silent for `timeoutMs` or turned the connection away. Returns a function that cuts the errand short.
  */
 export function runErrand(
-  errand: { address: Address; ticket?: Ticket; packets: readonly Buffer[]; timeoutMs: number },
+  errand: Route & { ticket?: Ticket; packets: readonly Buffer[] },
   done: (replies: Buffer[], turnedAway: boolean) => void,
 ): () => void {
   const socket = connect({ ...errand.address, noDelay: true, timeout: errand.timeoutMs });
@@ -41,7 +50,10 @@ export function runErrand(
   const receive = (packet: Buffer): void => {
     if (!accepted) {
       accepted = true;
-      socket.write(Buffer.concat([...errand.packets, sized(int(CLOSE_XID), int(CLOSE_SESSION))]));
+      const credentials = errand.auth.map(({ scheme, credential }) =>
+        sized(int(AUTH_XID), int(AUTH), int(0), sized(scheme), sized(credential)),
+      );
+      socket.write(Buffer.concat([...credentials, ...errand.packets, sized(int(CLOSE_XID), int(CLOSE_SESSION))]));
     } else if (packet.length < 16 || packet.readInt32BE(0) === CLOSE_XID) stop();
     else replies.push(packet);
   };

@@ -1,4 +1,5 @@
 import dns from 'node:dns';
+import { performance } from 'node:perf_hooks';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import type { DriverRequest } from '../driver';
 import type { Completion, Handle } from './binding';
@@ -184,6 +185,27 @@ test('a name is looked up until it resolves, and its last addresses outlast an o
   expect(handles.map(({ settings }) => settings?.connect)).toEqual(['127.0.0.9:2181', '127.0.0.9:2181']);
 });
 
+test('while DNS is silent the last addresses are used, and look-ups do not pile up', async () => {
+  const lookup = jest.spyOn(dns, 'lookup').mockImplementation((() => undefined) as never);
+  lookup.mockImplementationOnce(((_: string, __: object, done: (...answer: unknown[]) => void) => {
+    setImmediate(() => done(null, [{ address: '127.0.0.9' }]));
+  }) as never);
+  const { handles } = open({ servers: ['zk.invalid:2181'], failingInits: 2 });
+  await until(() => handles.length === 3);
+  expect(handles[2].settings?.connect).toBe('127.0.0.9:2181');
+  expect(lookup).toHaveBeenCalledTimes(2);
+});
+
+test('a server that accepts the session and then answers nothing is left for the next', async () => {
+  const { handles, heard } = open({ servers: ['127.0.0.1:1', '127.0.0.1:2'], sessionTimeoutMs: 300 });
+  await until(() => handles.length === 1);
+  handles[0].state = 3;
+  handles[0].emit('connect');
+  await until(() => handles.length === 2);
+  expect([handles[0].closes, heard]).toEqual([1, []]);
+  expect(handles[1].settings?.connect).not.toBe(handles[0].settings?.connect);
+});
+
 test('the C client is given an IPv6 address without brackets, and a timeout that it can work with', async () => {
   const { handles } = open({ servers: ['[::1]:2181'], sessionTimeoutMs: 1 });
   await until(() => handles.length === 1);
@@ -201,4 +223,17 @@ test('a short pause is no stall', async () => {
   const { connection } = await connected({ timeout: 600_000 });
   Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 20);
   expect(connection.lastStall()).toBeUndefined();
+});
+
+test.each([
+  ['an idle session', false, true],
+  ['a session that has just sent a request', true, false],
+])('a pause of a quarter of the timeout, for %s', async (_, sends, isStall) => {
+  let now = 0;
+  jest.spyOn(performance, 'now').mockImplementation(() => now);
+  const { connection, set } = await connected({ timeout: 600_000 });
+  for (; now < 200_000; now += 10_000) connection.lastStall();
+  if (sends) set();
+  now += 150_000;
+  expect(connection.lastStall() !== undefined).toBe(isStall);
 });

@@ -2,11 +2,11 @@ import { performance } from 'node:perf_hooks';
 import { clearTimeout, setTimeout } from 'node:timers';
 import type { Command, DriverConnection, DriverListener, DriverOptions, DriverReply, DriverRequest } from '../driver';
 import type { Handle } from './binding';
-import { type BindingRequest, refusalOf, resultOf } from './commands';
+import { type BindingRequest, resultOf } from './commands';
 import { sayGoodbye } from './goodbye';
 import { Link, type Ticket } from './link';
 import { Outbox } from './outbox';
-import { readAcl } from './read-acl';
+import { AclReader } from './read-acl';
 import { CONNECTION_LOSS, endOfSession, failureOf, OK } from './return-codes';
 import { type Address, ServerRotation } from './server-rotation';
 import { StallDetector } from './stall-detector';
@@ -20,11 +20,11 @@ export class NativeConnection implements DriverConnection {
   private readonly outbox = new Outbox();
   private readonly watches = new WatchTable();
   private readonly stalls = new StallDetector();
-  private readonly aclReads = new Set<() => void>();
   private readonly servers: ServerRotation;
   private timeoutMs: number;
   private ticket: Ticket | undefined;
   private link: Link | undefined;
+  private aclReader: AclReader | undefined;
   private phase: 'connecting' | 'accepted' | 'ready' = 'connecting';
   private over = false;
   /** Since the last link that became ready. */
@@ -47,8 +47,8 @@ export class NativeConnection implements DriverConnection {
     const reply = typedReply as (answer: unknown) => void;
     // The link may be gone before the session has heard of it.
     const link = this.phase === 'ready' ? this.link : undefined;
-    const refusal = refusalOf(request);
-    if (refusal || !link) return this.outbox.post(() => reply(refusal ?? failureOf(CONNECTION_LOSS)));
+    if (!link) return this.outbox.post(() => reply(failureOf(CONNECTION_LOSS)));
+    this.stalls.sending();
     if (request.command === 'getAcl') return this.getAcl(link, request.path, reply);
     const code = link.send(request, (code, _, first, second) => {
       if (setsWatch(request)) this.watches.record(request, code, first, second);
@@ -63,7 +63,8 @@ export class NativeConnection implements DriverConnection {
     const { link, ticket } = this;
     const wasOver = this.over;
     this.stop();
-    if (!wasOver && link && ticket && this.phase !== 'connecting') return sayGoodbye(link, ticket, done);
+    if (!wasOver && link && ticket && this.phase !== 'connecting')
+      return sayGoodbye(link, ticket, this.options.auth, done);
     if (!wasOver) link?.drop();
     this.outbox.post(done);
   }
@@ -108,7 +109,6 @@ export class NativeConnection implements DriverConnection {
   private openLink(address: Address): void {
     const link: Link = new Link(this.newHandle(), address, {
       accepted: (ticket, timeoutMs) => {
-        clearTimeout(this.timer);
         this.phase = 'accepted';
         this.ticket = ticket;
         this.timeoutMs = timeoutMs;
@@ -116,6 +116,8 @@ export class NativeConnection implements DriverConnection {
       },
       ready: (sessionId) => {
         if (this.over) return;
+        // Not sooner: a leader that has lost its quorum accepts a session, and then answers no write.
+        clearTimeout(this.timer);
         this.phase = 'ready';
         this.failures = 0;
         this.outbox.post(() => this.listener.connected(sessionId, this.timeoutMs));
@@ -148,7 +150,8 @@ export class NativeConnection implements DriverConnection {
     const wasReady = this.phase === 'ready';
     this.link = undefined;
     this.phase = 'connecting';
-    for (const cancel of this.aclReads) cancel();
+    this.aclReader?.stop();
+    this.aclReader = undefined;
     if (this.over) return;
     const end = endOfSession(code);
     if (end) {
@@ -165,12 +168,8 @@ export class NativeConnection implements DriverConnection {
   private getAcl(link: Link, path: string, reply: DriverReply<'getAcl'>): void {
     link.flush(() => {
       if (this.link !== link) return this.outbox.post(() => reply(failureOf(CONNECTION_LOSS)));
-      const via = { address: link.address, auth: this.options.auth, timeoutMs: this.timeoutMs };
-      const cancel = readAcl(path, via, (answer) => {
-        this.aclReads.delete(cancel);
-        this.outbox.post(() => reply(answer));
-      });
-      this.aclReads.add(cancel);
+      this.aclReader ??= new AclReader({ address: link.address, auth: this.options.auth, timeoutMs: this.timeoutMs });
+      this.aclReader.read(path, (answer) => this.outbox.post(() => reply(answer)));
     });
   }
 

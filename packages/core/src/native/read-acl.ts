@@ -1,33 +1,50 @@
-import type { DriverCommands, DriverOptions, DriverReply } from '../driver';
+import type { DriverCommands, DriverReply } from '../driver';
 import { PERMISSIONS } from './commands';
-import { int, runErrand, sized } from './errand';
-import { failureOf, OK } from './return-codes';
-import type { Address } from './server-rotation';
+import { int, type Route, runErrand, sized } from './errand';
+import { CONNECTION_LOSS, failureOf, OK } from './return-codes';
 
-const [GET_ACL, GET_ACL_XID] = [6, 1];
-const [AUTH, AUTH_XID] = [100, -4];
+const GET_ACL = 6;
 
 /**
- * Reads an ACL in a short session of its own, because the binding's call crashes the process whenever it fails, be it
- * for a missing node or a lost connection. Returns a function that makes it fail early.
+ * Reads ACLs in a short session of its own, because the binding's call crashes the process whenever it fails, be it
+ * for a missing node or a lost connection. A server limits the connections from one host, so there is one at a time,
+ * and the reads that come up meanwhile share the next.
  */
-export function readAcl(
-  path: string,
-  via: { address: Address; auth: DriverOptions['auth']; timeoutMs: number },
-  reply: DriverReply<'getAcl'>,
-): () => void {
-  const packets = [
-    ...via.auth.map(({ scheme, credential }) =>
-      sized(int(AUTH_XID), int(AUTH), int(0), sized(scheme), sized(credential)),
-    ),
-    sized(int(GET_ACL_XID), int(GET_ACL), sized(path)),
-  ];
-  return runErrand({ address: via.address, timeoutMs: via.timeoutMs, packets }, (replies) => {
-    const answer = replies.find((packet) => packet.readInt32BE(0) === GET_ACL_XID);
-    if (!answer) return reply({ error: 'CONNECTION_LOSS' });
-    const code = answer.readInt32BE(12);
-    reply(code === OK ? { result: decode(answer.subarray(16)) } : failureOf(code));
-  });
+export class AclReader {
+  private readonly waiting: { path: string; reply: DriverReply<'getAcl'> }[] = [];
+  private cutShort: (() => void) | undefined;
+  private stopped = false;
+
+  constructor(private readonly route: Route) {}
+
+  read(path: string, reply: DriverReply<'getAcl'>): void {
+    this.waiting.push({ path, reply });
+    if (!this.cutShort) this.start();
+  }
+
+  /** Fails the reads that have no answer yet, but not from within this call. */
+  stop(): void {
+    this.stopped = true;
+    this.cutShort?.();
+  }
+
+  private start(): void {
+    let reads = this.waiting.splice(0);
+    const packets = reads.map(({ path }, xid) => sized(int(xid), int(GET_ACL), sized(path)));
+    this.cutShort = runErrand({ ...this.route, packets }, (replies) => {
+      this.cutShort = undefined;
+      if (this.stopped) reads = reads.concat(this.waiting.splice(0));
+      else if (this.waiting.length > 0) this.start();
+      const byXid = new Map(replies.map((packet) => [packet.readInt32BE(0), packet]));
+      reads.forEach(({ reply }, xid) => reply(answerIn(byXid.get(xid))));
+    });
+  }
+}
+
+function answerIn(packet: Buffer | undefined): Parameters<DriverReply<'getAcl'>>[0] {
+  if (!packet) return failureOf(CONNECTION_LOSS);
+  const code = packet.readInt32BE(12);
+  return code === OK ? { result: decode(packet.subarray(16)) } : failureOf(code);
 }
 
 function decode(body: Buffer): DriverCommands['getAcl']['result'] {

@@ -1,5 +1,9 @@
 import dns from 'node:dns';
 import { isIP } from 'node:net';
+import { clearTimeout, setTimeout } from 'node:timers';
+
+/** DNS that is down is more often silent than quick to fail, and a session cannot wait for the resolver to give up. */
+const LOOKUP_PATIENCE_MS = 250;
 
 /** A numeric address and a port. */
 export interface Address {
@@ -12,6 +16,8 @@ interface Server {
   readonly port: number;
   /** From the last look-up that worked, so that an outage of DNS does not prevent a reconnection. */
   known: readonly string[];
+  /** Set while a look-up runs. */
+  onResolved?: () => void;
 }
 
 /**
@@ -44,12 +50,28 @@ export class ServerRotation {
       this.untried = shuffled(server.known).map((host) => ({ host, port: server.port }));
       use(this.untried.pop());
     };
-    if (isIP(server.name)) return useKnown();
-    dns.lookup(server.name, { all: true }, (error, found) => {
-      if (!error) server.known = found.map(({ address }) => address);
-      useKnown();
-    });
+    if (isIP(server.name)) useKnown();
+    else refresh(server, useKnown);
   }
+}
+
+/** Looks up the server's name, unless that is under way. `done` does not wait long if there are addresses from before. */
+function refresh(server: Server, done: () => void): void {
+  const isUnderWay = server.onResolved !== undefined;
+  const finish = (): void => {
+    clearTimeout(impatience);
+    if (server.onResolved === finish) server.onResolved = () => undefined;
+    done();
+  };
+  const impatience = server.known.length > 0 ? setTimeout(finish, LOOKUP_PATIENCE_MS).unref() : undefined;
+  server.onResolved = finish;
+  if (isUnderWay) return;
+  dns.lookup(server.name, { all: true }, (error, found) => {
+    if (!error) server.known = found.map(({ address }) => address);
+    const { onResolved } = server;
+    server.onResolved = undefined;
+    onResolved?.();
+  });
 }
 
 function shuffled<T>(items: readonly T[]): T[] {
