@@ -61,7 +61,7 @@ test.concurrent(
     const run = async (party: number): Promise<void> => {
       const session = open(server.connectString);
       let chance = party + 1;
-      const dawdle = () => sleep((chance = (chance * 48_271) % 2_147_483_647) % 8);
+      const dawdle = () => sleep((chance = (chance * 48_271) % 2_147_483_647) % 4);
       for (let round = 0; round < rounds; round++) {
         const work = async (): Promise<void> => {
           if (entered[round] !== parties) early.push(`party ${party} started round ${round}`);
@@ -77,6 +77,7 @@ test.concurrent(
     await Promise.all(Array.from({ length: parties }, (_, party) => run(party)));
     expect(early).toEqual([]);
     expect(worked).toEqual(Array(rounds).fill(parties));
+    await until(async () => ![...(await server.watchers()).keys()].some((watched) => watched.startsWith(path)));
   },
   180_000,
 );
@@ -133,4 +134,15 @@ test.concurrent("the next round opens when the former's session ends", async () 
   await entered(4);
   await faulty.close();
   expect(await next).toEqual([2, 2]);
+});
+
+test.concurrent('a waiting party whose node is deleted hears of it, though no round opens', async () => {
+  const { direct, faulty, path, entered } = await stage();
+  await direct.create(path);
+  const outcome = lastValueFrom(doubleBarrier(faulty, path, () => EMPTY, { parties: 2 })).catch(
+    (error: unknown) => error,
+  );
+  await entered(1);
+  await direct.delete(`${path}/${(await direct.children(path))[0]}`);
+  expect(await outcome).toMatchObject({ code: 'LEASE_LOST' });
 });

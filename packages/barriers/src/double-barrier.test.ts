@@ -12,38 +12,30 @@ import {
   type Observable,
   of,
   repeat,
+  retry,
   Subject,
+  takeUntil,
   throwError,
   timer,
 } from 'rxjs';
-import { type RunHelpers, TestScheduler } from 'rxjs/testing';
+import { failure, marbles as inVirtualTime, type Stage } from '../../core/test/marbles';
 import { doubleBarrier, type DoubleBarrierOptions } from './double-barrier';
 
-interface Stage extends RunHelpers {
-  ensemble: MemoryEnsemble;
-  at(frame: number, action: () => unknown): void;
+interface BarrierStage extends Stage {
   /** A party whose work emits `s` as it starts, and lasts `ms`. */
   party(ms: number, parties?: number, session?: Session): Observable<string>;
 }
 
 const path = '/step';
-const failure = (code: string): unknown => expect.objectContaining({ code });
 const nodes = (ensemble: MemoryEnsemble): string[] => ensemble.node(path)?.children ?? [];
 
-function marbles(play: (stage: Stage) => void, options?: EnsembleOptions): void {
-  const scheduler = new TestScheduler((actual, expected) => expect(actual).toEqual(expected));
-  scheduler.run((helpers) => {
-    const ensemble = createEnsemble(options);
-    const work = (ms: number) =>
-      concat(of('s'), ms === Infinity ? NEVER : ms ? timer(ms).pipe(ignoreElements()) : EMPTY);
-    play({
-      ...helpers,
-      ensemble,
-      at: (frame, action) => void scheduler.schedule(() => void action(), frame),
-      party: (ms, parties = 2, session = ensemble.connect()) =>
-        doubleBarrier(session, path, () => work(ms), { parties }),
-    });
-  });
+function marbles(play: (stage: BarrierStage) => void, options?: EnsembleOptions): void {
+  const work = (ms: number) => concat(of('s'), ms === Infinity ? NEVER : ms ? timer(ms).pipe(ignoreElements()) : EMPTY);
+  inVirtualTime((stage) => {
+    const party: BarrierStage['party'] = (ms, parties = 2, session = stage.ensemble.connect()) =>
+      doubleBarrier(session, path, () => work(ms), { parties });
+    play({ ...stage, party });
+  }, options);
 }
 
 describe('a round', () => {
@@ -87,6 +79,24 @@ describe('a round', () => {
       expectObservable(party(1), '-^').toBe('---s|');
       expectObservable(party(1), '---^').toBe('---s|');
     });
+  });
+
+  test('does not count a child whose number the folder never gave out', () => {
+    const seen: string[] = [];
+    marbles(
+      ({ party, ensemble, other, at }) => {
+        const enter = () =>
+          party(1)
+            .pipe(takeUntil(timer(500)))
+            .subscribe((value) => seen.push(value));
+        other.rx.create(`${path}/note-2026010100`, '', { parents: true }).subscribe();
+        at(50, enter);
+        at(150, () => expect(ensemble.node(path)?.stat.version).toBe(0));
+        at(200, enter);
+      },
+      { latencyMs: 1 },
+    );
+    expect(seen).toEqual(['s', 's']);
   });
 
   test('wakes nobody on an arrival, and one party at most on each departure but the last', () => {
@@ -268,17 +278,25 @@ describe('a party', () => {
     });
   });
 
-  test('whose node is deleted never starts, or fails when its work is done', () => {
-    marbles(({ expectObservable, party, ensemble, at }) => {
-      const operator = ensemble.connect();
+  test('whose node is deleted fails at once, waiting or at work', () => {
+    marbles(({ expectObservable, party, ensemble, other, at }) => {
       const remove = (suffix: string) =>
-        operator.rx.delete(`${path}/${nodes(ensemble).find((it) => it.endsWith(suffix))}`).subscribe();
+        other.rx.delete(`${path}/${nodes(ensemble).find((it) => it.endsWith(suffix))}`);
       ensemble.setSequence(path, 0);
       at(1, () => remove('0'));
       at(5, () => remove('2'));
-      expectObservable(party(1)).toBe('---#', undefined, failure('LEASE_LOST'));
+      expectObservable(party(1)).toBe('-#', undefined, failure('LEASE_LOST'));
       expectObservable(party(1), '--^').toBe('---s-|');
-      expectObservable(party(4), '---^').toBe('---s---#', undefined, failure('LEASE_LOST'));
+      expectObservable(party(4), '---^').toBe('---s-#', undefined, failure('LEASE_LOST'));
+    });
+  });
+
+  test('whose node is deleted while it waits can enter again, so the round still opens', () => {
+    marbles(({ expectObservable, party, ensemble, other, at }) => {
+      at(2, () => other.rx.delete(`${path}/${nodes(ensemble).find((it) => it.endsWith('0'))}`));
+      expectObservable(party(1, 3).pipe(retry(1))).toBe('----s|');
+      expectObservable(party(1, 3), '-^').toBe('----s|');
+      expectObservable(party(1, 3), '----^').toBe('----s|');
     });
   });
 
@@ -373,3 +391,19 @@ test.each(Array.from({ length: 20 }, (_, seed) => seed))(
     expect(log.join(' ')).toBe(Array(4).fill('start start start end end end').join(' '));
   },
 );
+
+test('a party that unsubscribes at any instant leaves no node, and the others pass', () => {
+  for (let instant = 0; instant < 50; instant++) {
+    let passed = 0;
+    marbles(
+      ({ ensemble, at, party }) => {
+        const quitter = party(5).subscribe();
+        at(instant, () => quitter.unsubscribe());
+        party(5).subscribe({ complete: () => passed++ });
+        at(200, () => passed || party(5));
+        at(400, () => expect([instant, passed, nodes(ensemble)]).toEqual([instant, 1, []]));
+      },
+      { latencyMs: 1 },
+    );
+  }
+});

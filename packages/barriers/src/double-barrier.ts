@@ -2,9 +2,9 @@ import {
   checkFunction,
   checkOptions,
   optionTypes,
+  type OwnedNode,
   ownSequential,
   type Session,
-  watchConnected,
   type ZooKeeperError,
 } from '@rxkeeper/core';
 import {
@@ -37,7 +37,8 @@ const schema = z.strictObject({ parties: z.int().min(1), onInvalid: optionTypes.
  * Enters the double barrier at `path`, starts `work` once `parties` have entered, mirrors it, and completes when all of
  * them have finished, given up or died. Each subscription is one party in one round; one beyond `parties` waits for the
  * next. An error of the work, or an unsubscription, leaves the barrier, though not before a promise that the work
- * returned has settled. The work goes on while the session is suspended; a fatal error ends it.
+ * returned has settled. The work goes on while the session is suspended. A fatal error ends it, and so does
+ * `LEASE_LOST` if someone deletes the party's node.
  *
  * @example
  * doubleBarrier(session, '/step', () => computeStep(), { parties: 4 }).pipe(repeat(100));
@@ -57,13 +58,16 @@ export function doubleBarrier<T>(
       takeUntil(departure),
       mergeMap((node) => {
         const party = new Party(session, path, node);
+        // The others neither count nor wait for a party whose node was deleted, and nothing else would wake it.
+        const lost$ = node.data$.pipe(ignoreElements(), takeUntil(departure));
         return enterRound(party, parties, onInvalid).pipe(
           mergeMap((round) =>
             concat(
-              runAs(party, work),
+              runAs(node, work),
               leaveRound(party, round, () => departure.next()),
             ),
           ),
+          takeUntil(lost$),
         );
       }),
     );
@@ -71,7 +75,7 @@ export function doubleBarrier<T>(
 }
 
 /** The others take the node's going for the end of the work, so it stays until the work is torn down or has settled. */
-function runAs<T>({ session, node }: Party, work: () => ObservableInput<T>): Observable<T> {
+function runAs<T>(node: OwnedNode, work: () => ObservableInput<T>): Observable<T> {
   const work$ = defer(() => {
     const result = work();
     if (!isPromiseLike(result)) return result;
@@ -82,7 +86,7 @@ function runAs<T>({ session, node }: Party, work: () => ObservableInput<T>): Obs
 
   return defer(() => {
     const letGo = node.keep();
-    return work$.pipe(takeUntil(watchConnected(session).pipe(ignoreElements())), finalize(letGo));
+    return work$.pipe(finalize(letGo));
   });
 }
 

@@ -7,7 +7,7 @@ import {
   tolerate,
   ZooKeeperError,
 } from '@rxkeeper/core';
-import { ignoreElements, map, mergeMap, NEVER, type Observable, repeat, switchMap, take, concatWith } from 'rxjs';
+import { concatWith, ignoreElements, map, mergeMap, NEVER, type Observable, repeat, switchMap, take } from 'rxjs';
 import type { Party } from './party';
 import { nextMove, NO_ROUND, readRoundEnd, writeRoundEnd } from './rounds';
 

@@ -1,7 +1,6 @@
 import {
   childPath,
   type Contender,
-  contendersOf,
   readChildren,
   type SequentialNode,
   type Session,
@@ -9,6 +8,7 @@ import {
   ZooKeeperError,
 } from '@rxkeeper/core';
 import { map, type Observable } from 'rxjs';
+import { partiesOf } from './rounds';
 
 /** One subscription's place in a double barrier's folder. */
 export class Party {
@@ -20,7 +20,7 @@ export class Party {
 
   /** Lists all parties, lowest first. */
   list(): Observable<Contender[]> {
-    return readChildren(this.session, this.folder).pipe(map((listing) => contendersOf(listing?.names ?? [])));
+    return readChildren(this.session, this.folder).pipe(map((listing) => (listing ? partiesOf(listing) : [])));
   }
 
   /**
@@ -42,7 +42,7 @@ export class Party {
 
   lost(): ZooKeeperError {
     const { path } = this.node;
-    const message = `Someone else deleted the node ${path}, so the other parties do not wait for this one. Subscribe again to enter a later round.`;
+    const message = `Someone else deleted the node ${path}. Subscribe again to enter a later round.`;
     return new ZooKeeperError('LEASE_LOST', message, { path });
   }
 }

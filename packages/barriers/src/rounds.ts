@@ -1,4 +1,4 @@
-import type { Contender, NodeData } from '@rxkeeper/core';
+import { type Contender, contendersOf, type Listing, type NodeData, type Stat } from '@rxkeeper/core';
 
 /** The end of the last round in a folder that has had none. */
 export const NO_ROUND = -1;
@@ -17,8 +17,17 @@ export function readRoundEnd({ data, stat }: NodeData): number | undefined {
   const written = data.toString();
   if (stat.version === 0 || !/^\d{10}$/.test(written)) return undefined;
   // A number that this folder has not given out comes from a `set` meant for one that was deleted under its parties.
-  const givenOut = ((stat.cversion + stat.numChildren) >>> 0) / 2;
-  return Number(written) < givenOut ? Number(written) : undefined;
+  return Number(written) < nextSequence(stat) ? Number(written) : undefined;
+}
+
+/** The parties in a folder, lowest first. A name that only looks numbered would end a round that can never be read back. */
+export function partiesOf({ names, stat }: Listing): Contender[] {
+  return contendersOf(names).filter(({ sequence }) => sequence < nextSequence(stat));
+}
+
+/** The server reports `cversion` as twice the creates, less the children, in 32 bits. */
+function nextSequence({ cversion, numChildren }: Stat): number {
+  return ((cversion + numChildren) >>> 0) / 2;
 }
 
 /**
