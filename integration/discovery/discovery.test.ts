@@ -38,102 +38,121 @@ function record<T>(source$: Observable<T>) {
   };
 }
 
-test.concurrent('a watcher gets the whole group first, with ids as given', async () => {
-  const { direct, faulty, path } = await stage();
-  const members = [
-    { id: 'host:80/a b', data: { slots: 4 } },
-    { id: 'é😀', data: undefined },
-  ];
-  await Promise.all(members.map((member) => record(joinGroup(direct, path, member)).emitted(2)));
-  const group = record(watchGroup(faulty, path));
-  await group.emitted(1);
-  expect(group.seen).toEqual([members]);
-});
+// In a block that ends before Java starts: a child process inherits the sockets, and these tests drop them.
+describe('among its own sessions', () => {
+  test.concurrent('a watcher gets the whole group first, with ids as given', async () => {
+    const { direct, faulty, path } = await stage();
+    const members = [
+      { id: 'host:80/a b', data: { slots: 4 } },
+      { id: 'é😀', data: undefined },
+    ];
+    await Promise.all(members.map((member) => record(joinGroup(direct, path, member)).emitted(2)));
+    const group = record(watchGroup(faulty, path));
+    await group.emitted(1);
+    expect(group.seen).toEqual([members]);
+  });
 
-test.concurrent(
-  "a restarted member waits for its old session's node, and joins again if its own is deleted",
-  async () => {
-    const { direct, faulty: old, path } = await stage();
-    await record(joinGroup(old, path, { id: 'a' })).emitted(2);
-    const member = record(joinGroup(direct, path, { id: 'a' }));
-    await until(async () => (await server.watchers()).get(`${path}/a`)?.length === 2);
-    expect(member.seen).toEqual([false]);
-    await old.close();
-    await member.emitted(2);
-    await direct.delete(`${path}/a`);
-    await member.emitted(4);
-    expect(member.seen).toEqual([false, true, false, true]);
-    expect((await direct.exists(`${path}/a`))?.ephemeralOwner).toBe(direct.id);
-  },
-);
-
-test.concurrent("a lost reply to leaving spares the node of the id's next owner", async () => {
-  const { proxy, direct, faulty, path } = await stage();
-  const leaver = record(joinGroup(faulty, path, { id: 'a' }));
-  await leaver.emitted(2);
-  const lost = proxy.loseNextReply('delete', { cut: true });
-  leaver.stop();
-  await lost;
-  const next = record(joinGroup(direct, path, { id: 'a' }));
-  await next.emitted(2);
-  const { czxid } = (await direct.get(`${path}/a`)).stat;
-  proxy.heal();
-  // As many round trips as it takes to catch up, look and delete.
-  for (let trip = 0; trip < 4; trip++) await faulty.sync(path).catch(() => faulty.sync(path));
-  expect((await direct.exists(`${path}/a`))?.czxid).toBe(czxid);
-  expect(next.seen).toEqual([false, true]);
-});
-
-test.concurrent('a configuration is followed through odd encodings, a broken edit and a disconnection', async () => {
-  const { proxy, direct, faulty, path } = await stage();
-  const reported: ZooKeeperError[] = [];
-  const codec = json(z.object({ rate: z.number() }));
-  await direct.create(path);
-  const config = record(
-    watchConfig(faulty, path, { codec, fallback: { rate: 0 }, onInvalid: (error) => reported.push(error) }),
+  test.concurrent(
+    "a restarted member waits for its old session's node, and joins again if its own is deleted",
+    async () => {
+      const { direct, faulty: old, path } = await stage();
+      await record(joinGroup(old, path, { id: 'a' })).emitted(2);
+      const member = record(joinGroup(direct, path, { id: 'a' }));
+      await until(async () => (await server.watchers()).get(`${path}/a`)?.length === 2);
+      expect(member.seen).toEqual([false]);
+      await old.close();
+      await member.emitted(2);
+      await direct.delete(`${path}/a`);
+      await member.emitted(4);
+      expect(member.seen).toEqual([false, true, false, true]);
+      expect((await direct.exists(`${path}/a`))?.ephemeralOwner).toBe(direct.id);
+    },
   );
-  await config.emitted(1);
-  const files = ['\ufeff{"rate":1}', Buffer.from('\ufeff{"rate":2}', 'utf16le'), '{\r\n"rate":3\r\n}\r\n'];
-  for (const [index, file] of files.entries()) {
-    await direct.set(path, file);
-    await config.emitted(index + 2);
-  }
-  await direct.set(path, '{"rate":"fast"}');
-  await until(() => reported.length > 0);
-  proxy.cut();
-  await direct.delete(path);
-  await direct.create(path, '{"rate":4}');
-  proxy.heal();
-  await config.emitted(5);
-  expect(config.seen).toEqual([0, 1, 2, 3, 4].map((rate) => ({ rate })));
-  expect(reported).toMatchObject([{ path, message: expect.stringContaining('rate: ') }]);
-});
 
-test.concurrent(
-  '8 sessions make 100 increments each, and the value is 800',
-  async () => {
-    const path = `${uniquePath()}/count`;
-    const sessions = Array.from({ length: 8 }, () => open(server.connectString));
-    await Promise.all(
-      sessions.map(async (session) => {
-        for (let i = 0; i < 100; i++) await updateConfig<number>(session, path, (count = 0) => count + 1);
-      }),
+  test.concurrent("a lost reply to leaving spares the node of the id's next owner", async () => {
+    const { proxy, direct, faulty, path } = await stage();
+    const leaver = record(joinGroup(faulty, path, { id: 'a' }));
+    await leaver.emitted(2);
+    const lost = proxy.loseNextReply('delete', { cut: true });
+    leaver.stop();
+    await lost;
+    const next = record(joinGroup(direct, path, { id: 'a' }));
+    await next.emitted(2);
+    const { czxid } = (await direct.get(`${path}/a`)).stat;
+    proxy.heal();
+    // As many round trips as it takes to catch up, look and delete.
+    for (let trip = 0; trip < 4; trip++) await faulty.sync(path).catch(() => faulty.sync(path));
+    expect((await direct.exists(`${path}/a`))?.czxid).toBe(czxid);
+    expect(next.seen).toEqual([false, true]);
+  });
+
+  test.concurrent('an instance that is replaced during a disconnection never leaves its service empty', async () => {
+    const { proxy, direct, faulty, path } = await stage();
+    const instance = (id: string) => ({ name: 'billing', id, address: 'h', port: 80 });
+    const old = record(registerService(direct, path, instance('old')));
+    await old.emitted(2);
+    const found = record(resolveService(faulty, path, 'billing'));
+    await found.emitted(1);
+    proxy.cut();
+    await record(registerService(direct, path, instance('new'))).emitted(2);
+    old.stop();
+    await until(async () => !(await direct.exists(`${path}/billing/old`)));
+    proxy.heal();
+    await found.emitted(2);
+    expect(found.seen).toEqual([[instance('old')], [instance('new')]]);
+  });
+
+  test.concurrent('a configuration is followed through odd encodings, a broken edit and a disconnection', async () => {
+    const { proxy, direct, faulty, path } = await stage();
+    const reported: ZooKeeperError[] = [];
+    const codec = json(z.object({ rate: z.number() }));
+    await direct.create(path);
+    const config = record(
+      watchConfig(faulty, path, { codec, fallback: { rate: 0 }, onInvalid: (error) => reported.push(error) }),
     );
-    expect((await sessions[0]!.get(path)).data.toString()).toBe('800');
-  },
-  180_000,
-);
+    await config.emitted(1);
+    const files = ['\ufeff{"rate":1}', Buffer.from('\ufeff{"rate":2}', 'utf16le'), '{\r\n"rate":3\r\n}\r\n'];
+    for (const [index, file] of files.entries()) {
+      await direct.set(path, file);
+      await config.emitted(index + 2);
+    }
+    await direct.set(path, '{"rate":"fast"}');
+    await until(() => reported.length > 0);
+    proxy.cut();
+    await direct.delete(path);
+    await direct.create(path, '{"rate":4}');
+    proxy.heal();
+    await config.emitted(5);
+    expect(config.seen).toEqual([0, 1, 2, 3, 4].map((rate) => ({ rate })));
+    expect(reported).toMatchObject([{ path, message: expect.stringContaining('rate: ') }]);
+  });
 
-test.concurrent('an update is repeated after a lost request, but not after a lost reply', async () => {
-  const { proxy, direct, faulty, path } = await stage();
-  const increment = () => updateConfig<number>(faulty, path, (count = 0) => count + 1);
-  await direct.create(path, '0');
-  const lost = proxy.loseNextRequest('set');
-  await expect(increment()).resolves.toBe(1);
-  await lost;
-  void proxy.loseNextReply('set');
-  await expect(increment()).rejects.toMatchObject({ code: 'CONNECTION_LOSS' });
-  expect((await direct.get(path)).data.toString()).toBe('2');
+  test.concurrent(
+    '8 sessions make 100 increments each, and the value is 800',
+    async () => {
+      const path = `${uniquePath()}/count`;
+      const sessions = Array.from({ length: 8 }, () => open(server.connectString));
+      await Promise.all(
+        sessions.map(async (session) => {
+          for (let i = 0; i < 100; i++) await updateConfig<number>(session, path, (count = 0) => count + 1);
+        }),
+      );
+      expect((await sessions[0]!.get(path)).data.toString()).toBe('800');
+    },
+    180_000,
+  );
+
+  test.concurrent('an update is repeated after a lost request, but not after a lost reply', async () => {
+    const { proxy, direct, faulty, path } = await stage();
+    const increment = () => updateConfig<number>(faulty, path, (count = 0) => count + 1);
+    await direct.create(path, '0');
+    const lost = proxy.loseNextRequest('set');
+    await expect(increment()).resolves.toBe(1);
+    await lost;
+    void proxy.loseNextReply('set');
+    await expect(increment()).rejects.toMatchObject({ code: 'CONNECTION_LOSS' });
+    expect((await direct.get(path)).data.toString()).toBe('2');
+  });
 });
 
 test.concurrent(

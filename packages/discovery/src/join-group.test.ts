@@ -1,23 +1,10 @@
 import { text } from '@rxkeeper/core';
-import { createEnsemble, type MemoryEnsemble } from '@rxkeeper/testing';
-import { type RunHelpers, TestScheduler } from 'rxjs/testing';
+import { map, startWith, switchMap, timer } from 'rxjs';
+import { marbles } from '../../core/test/marbles';
 import { joinGroup } from './join-group';
 
 const values = { t: true, f: false };
 const member = { id: 'a' };
-
-function marbles(
-  play: (stage: RunHelpers & { ensemble: MemoryEnsemble; at(frame: number, action: () => unknown): void }) => void,
-): void {
-  const scheduler = new TestScheduler((actual, expected) => expect(actual).toEqual(expected));
-  scheduler.run((helpers) =>
-    play({
-      ...helpers,
-      ensemble: createEnsemble(),
-      at: (frame, action) => void scheduler.schedule(() => void action(), frame),
-    }),
-  );
-}
 
 test('a member has a node with its data for as long as it is subscribed', () => {
   marbles(({ expectObservable, ensemble, at }) => {
@@ -99,6 +86,31 @@ test("a lost reply to leaving spares the node of the id's next owner", () => {
     expectObservable(joinGroup(ensemble.connect(), '/g', member), '--^').toBe('--f--t', values);
   });
 });
+
+test.each(['create', 'delete'])(
+  'a member replaced at any instant ends with its new data, through a lost %s',
+  (lost) => {
+    for (let instant = 0; instant < 20; instant++) {
+      marbles(
+        ({ ensemble, session, at }) => {
+          const data$ = timer(instant).pipe(
+            map(() => 'new'),
+            startWith('old'),
+          );
+          ensemble.loseNextReply(session, lost, { path: '/g/a' });
+          ensemble.setSequence('/g', 0);
+          const member = data$
+            .pipe(switchMap((data) => joinGroup(session, '/g', { id: 'a', data, codec: text })))
+            .subscribe();
+          at(5000, () => expect([instant, ensemble.node('/g/a')?.data.toString()]).toEqual([instant, 'new']));
+          at(5001, () => member.unsubscribe());
+          at(10_000, () => expect([instant, ensemble.node('/g/a')]).toEqual([instant, undefined]));
+        },
+        { latencyMs: 1 },
+      );
+    }
+  },
+);
 
 test.each([
   [undefined, 'INVALID_ARGUMENT', 'id'],

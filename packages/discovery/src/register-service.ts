@@ -7,9 +7,13 @@ import { stayPresent } from './stay-present';
 
 /** What {@link registerService} publishes. It needs a `port`, an `sslPort` or both. */
 export interface ServiceRegistration {
+  /** The service's name: any non-empty text. */
   name: string;
+  /** A host name or an IP address. */
   address: string;
+  /** For plain connections. */
   port?: number;
+  /** For TLS connections. */
   sslPort?: number;
   /** Default: a new UUID for each subscription. */
   id?: string;

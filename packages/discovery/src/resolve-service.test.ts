@@ -1,22 +1,8 @@
-import { createEnsemble, type MemoryEnsemble } from '@rxkeeper/testing';
-import { type RunHelpers, TestScheduler } from 'rxjs/testing';
+import { marbles } from '../../core/test/marbles';
 import { registerService } from './register-service';
 import { resolveService } from './resolve-service';
 
 const billing = { name: 'billing', id: 'a', address: '10.0.0.7', port: 8080 };
-
-function marbles(
-  play: (stage: RunHelpers & { ensemble: MemoryEnsemble; at(frame: number, action: () => unknown): void }) => void,
-): void {
-  const scheduler = new TestScheduler((actual, expected) => expect(actual).toEqual(expected));
-  scheduler.run((helpers) =>
-    play({
-      ...helpers,
-      ensemble: createEnsemble(),
-      at: (frame, action) => void scheduler.schedule(() => void action(), frame),
-    }),
-  );
-}
 
 test('an instance is found for as long as it is registered, and under its own name only', () => {
   marbles(({ expectObservable, ensemble }) => {

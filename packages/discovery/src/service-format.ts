@@ -3,10 +3,15 @@ import { z } from 'zod';
 
 /** One place where a service can be reached. */
 export interface ServiceInstance {
+  /** The service's name. */
   name: string;
+  /** Unique among the service's instances. */
   id: string;
+  /** A host name or an IP address. */
   address: string;
+  /** For plain connections. */
   port?: number;
+  /** For TLS connections. */
   sslPort?: number;
   /** Any JSON value. An object from Java has its class in the field `@class`. */
   payload?: unknown;

@@ -135,3 +135,8 @@ test.each([
   await expect(updateConfig(session, path, change as never, { codec: json(z.number()) })).rejects.toMatchObject(error);
   expect(ensemble.node(path)?.stat.version).toBe(0);
 });
+
+test('what is no session or no path is refused', async () => {
+  await expect(increment({} as Session)).rejects.toMatchObject({ code: 'INVALID_ARGUMENT' });
+  await expect(updateConfig(session, 'count', () => 1)).rejects.toMatchObject({ code: 'INVALID_ARGUMENT' });
+});

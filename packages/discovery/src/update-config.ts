@@ -2,6 +2,7 @@ import {
   catchUp,
   checkFunction,
   checkOptions,
+  checkPath,
   type Codec,
   createPersistent,
   encodeNode,
@@ -15,12 +16,14 @@ import {
   retryIdempotent,
   type Session,
   type Stat,
+  watchConnected,
   ZooKeeperError,
 } from '@rxkeeper/core';
 import {
   catchError,
   defer,
   EMPTY,
+  first,
   firstValueFrom,
   map,
   mergeMap,
@@ -58,11 +61,16 @@ export function updateConfig<T>(
 ): Promise<T> {
   return firstValueFrom(
     defer(() => {
+      checkPath(path);
       checkFunction('updateConfig', 'change', change);
       checkOptions('updateConfig', schema, options);
       const codec = options?.codec ?? json<T>();
       // A server that is behind could still show a node that was since made anew, which the version would not reveal.
-      const sync$ = session.rx.sync(path).pipe(retryIdempotent());
+      const sync$ = watchConnected(session).pipe(
+        first(Boolean),
+        mergeMap(() => session.rx.sync(path)),
+        retryIdempotent(),
+      );
       // An attempt that completes without a value had no effect.
       const update$ = readData(session, path).pipe(
         mergeMap((node) => {

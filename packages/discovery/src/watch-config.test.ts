@@ -78,6 +78,10 @@ test.each([
   expect(expectConfig([data], { codec }, '1')).toEqual([]);
 });
 
+test('text saved as UTF-16 with CRLF reads like the clean one', () => {
+  expect(expectConfig([Buffer.from('\ufeffa\r\nb', 'utf16le')], { codec: text }, 'a', { a: 'a\nb' })).toEqual([]);
+});
+
 test.each([
   ['json', codec, 'fallback'],
   ['text', text, 'fallback'],

@@ -1,5 +1,19 @@
-import { type Session, type TreeEvent, watchTree } from '@rxkeeper/core';
-import { defer, filter, map, type Observable } from 'rxjs';
+import { childPath, childrenUntilChanged, dataUntilChanged, type Session, watchExists } from '@rxkeeper/core';
+import {
+  defer,
+  distinctUntilChanged,
+  filter,
+  from,
+  map,
+  mergeMap,
+  type Observable,
+  of,
+  repeat,
+  startWith,
+  switchMap,
+  takeWhile,
+  tap,
+} from 'rxjs';
 
 /** A child of a folder, and what was read from its data. */
 export interface Entry<T> {
@@ -11,6 +25,9 @@ export interface Entry<T> {
 /**
  * Emits all children of `folder`, in no particular order: once all have been read, and then on each change. `read` is
  * called once for each new child and each change of a child's bytes.
+ *
+ * Only a listing removes an entry, and only once its newcomers have been read. A deletion is heard of sooner than a
+ * newcomer can be read, so going by events would show a folder as empty whose children were replaced in good time.
  */
 export function watchEntries<T>(
   session: Session,
@@ -19,26 +36,56 @@ export function watchEntries<T>(
 ): Observable<Entry<T>[]> {
   return defer(() => {
     const entries = new Map<string, Entry<T>>();
-    let synced = false;
+    const followed = new Set<string>();
+    const unread = new Set<string>();
 
-    /** Returns whether there is news. */
-    const apply = (event: TreeEvent): boolean => {
-      if (event.type === 'synced') return (synced = true);
-      const { type, path, data } = event;
-      if (path === folder) return false;
-      if (type === 'removed') return entries.delete(path);
-      const before = entries.get(path);
-      if (before?.data.equals(data)) return false;
-      const value = read(path, data);
-      entries.set(path, { name: path.slice(path.lastIndexOf('/') + 1), data, value });
-      return !before || before.value !== value;
+    /** Returns the newcomers. A child that was made anew is one, as its deletion is heard of before this listing. */
+    const applyListing = (names: string[]): string[] => {
+      const listed = new Set(names);
+      for (const name of entries.keys()) if (!listed.has(name)) entries.delete(name);
+      const newcomers = names.filter((name) => !followed.has(name));
+      for (const name of newcomers) {
+        followed.add(name);
+        unread.add(name);
+      }
+      return newcomers;
     };
 
-    return watchTree(session, folder, { maxDepth: 1 }).pipe(
-      filter((event) => apply(event) && synced),
+    const follow = (name: string): Observable<unknown> => {
+      const path = childPath(folder, name);
+      return dataUntilChanged(session, path).pipe(
+        repeat(),
+        takeWhile((node) => node !== undefined, true),
+        tap((node) => {
+          unread.delete(name);
+          if (!node) followed.delete(name);
+          else if (!entries.get(name)?.data.equals(node.data))
+            entries.set(name, { name, data: node.data, value: read(path, node.data) });
+        }),
+      );
+    };
+
+    return listingsOf(session, folder).pipe(
+      map(applyListing),
+      mergeMap((newcomers) => from(newcomers).pipe(mergeMap(follow), startWith(undefined))),
+      filter(() => unread.size === 0),
       map(() => [...entries.values()]),
+      distinctUntilChanged(
+        (a, b) =>
+          a.length === b.length && a.every(({ name, value }, at) => name === b[at]?.name && value === b[at].value),
+      ),
     );
   });
+}
+
+/** Unlike `watchChildren` it repeats an equal listing, in which a child may have been made anew. */
+function listingsOf(session: Session, folder: string): Observable<string[]> {
+  const whilePresent$ = childrenUntilChanged(session, folder).pipe(
+    repeat(),
+    takeWhile((listing) => listing !== undefined),
+    map(({ names }) => names),
+  );
+  return watchExists(session, folder).pipe(switchMap((exists) => (exists ? whilePresent$ : of([]))));
 }
 
 /** Orders by id, the same in every locale. */

@@ -1,22 +1,9 @@
-import { json, text } from '@rxkeeper/core';
-import { createEnsemble, type MemoryEnsemble } from '@rxkeeper/testing';
-import { type RunHelpers, TestScheduler } from 'rxjs/testing';
+import { json, type Session, text } from '@rxkeeper/core';
+import { ignoreElements, map, takeUntil, timer } from 'rxjs';
 import { z } from 'zod';
+import { marbles } from '../../core/test/marbles';
 import { joinGroup } from './join-group';
 import { watchGroup } from './watch-group';
-
-function marbles(
-  play: (stage: RunHelpers & { ensemble: MemoryEnsemble; at(frame: number, action: () => unknown): void }) => void,
-): void {
-  const scheduler = new TestScheduler((actual, expected) => expect(actual).toEqual(expected));
-  scheduler.run((helpers) =>
-    play({
-      ...helpers,
-      ensemble: createEnsemble(),
-      at: (frame, action) => void scheduler.schedule(() => void action(), frame),
-    }),
-  );
-}
 
 test('a watcher follows members that join, change and die, sorted by id', () => {
   marbles(({ expectObservable, ensemble, at }) => {
@@ -49,18 +36,69 @@ test('the first emission is the whole group, with its ids as they were given', (
   });
 });
 
-test('one change among 50 members costs one request and one decode', () => {
-  marbles(({ ensemble, at }) => {
-    const [members, watcher] = [ensemble.connect(), ensemble.connect()];
+test.each([
+  ['a change of data', (session: Session) => session.rx.set('/g/m7', 'new'), 1, 1],
+  ['a join', (session: Session) => joinGroup(session, '/g', { id: 'new', data: 0 }), 2, 1],
+  ['a departure', (session: Session) => session.rx.delete('/g/m7'), 1, 0],
+])('among 50 members, %s costs a constant number of requests and decodes', (_, change, requests, decodes) => {
+  marbles(({ ensemble, session, other, at }) => {
     const codec = { ...text, decode: jest.fn(text.decode) };
-    for (let i = 0; i < 50; i++) joinGroup(members, '/g', { id: `m${i}`, data: i }).subscribe();
+    for (let i = 0; i < 50; i++) other.rx.create(`/g/m${i}`, 'old', { mode: 'ephemeral', parents: true }).subscribe();
     let before = 0;
-    at(1, () => watchGroup(watcher, '/g', { codec }).subscribe());
-    at(2, () => (before = ensemble.requests(watcher).length));
-    at(3, () => members.rx.set('/g/m7', 'new').subscribe());
+    at(1, () => watchGroup(session, '/g', { codec }));
+    at(2, () => (before = ensemble.requests(session).length));
+    at(3, () => change(other));
     at(4, () => {
-      expect(ensemble.requests(watcher).length - before).toBe(1);
-      expect(codec.decode).toHaveBeenCalledTimes(51);
+      expect(ensemble.requests(session).length - before).toBe(requests);
+      expect(codec.decode).toHaveBeenCalledTimes(50 + decodes);
+    });
+  });
+});
+
+test.each(['suspended', 'slow'])('a %s watcher never sees a group empty whose member was replaced in time', (state) => {
+  const seen: string[] = [];
+  marbles(({ expectObservable, ensemble, session, other, at }) => {
+    expectObservable(joinGroup(other, '/g', { id: 'old' }).pipe(ignoreElements()), '^-----!').toBe('');
+    at(1, () => watchGroup(session, '/g').subscribe((members) => seen.push(members.map(({ id }) => id).join())));
+    at(2, () => (state === 'slow' ? ensemble.delay(session, 5) : ensemble.disconnect(session)));
+    at(4, () => joinGroup(other, '/g', { id: 'new' }));
+    at(8, () => ensemble.reconnect(session));
+  });
+  expect(seen).toEqual(['old', 'new']);
+});
+
+test('a watcher follows a group whose folder goes and comes back, and keeps no watch on those who left', () => {
+  marbles(({ expectObservable, ensemble, session, other, at }) => {
+    const ids$ = watchGroup(session, '/g').pipe(map((members) => members.map(({ id }) => id).join()));
+    const stay = (id: string, ms: number) => joinGroup(other, '/g', { id }).pipe(takeUntil(timer(ms)));
+    at(1, () => stay('a', 1));
+    at(4, () => stay('b', 3));
+    at(5, () => ensemble.disconnect(session));
+    at(8, () => expect(ensemble.node('/g')).toBeUndefined());
+    at(8, () => joinGroup(other, '/g', { id: 'c' }));
+    at(9, () => ensemble.reconnect(session));
+    expectObservable(ids$).toBe('0a0-b----(0c)', { 0: '', a: 'a', b: 'b', c: 'c' });
+    at(20, () =>
+      expect(
+        ensemble
+          .watches(session)
+          .map(({ path }) => path)
+          .sort(),
+      ).toEqual(['/g', '/g', '/g/c']),
+    );
+  });
+});
+
+test('a member that restarts unnoticed is still followed', () => {
+  marbles(({ expectObservable, ensemble, session, other, at }) => {
+    at(0, () => other.rx.create('/g/a', '1', { parents: true }));
+    at(2, () => ensemble.delay(session, 2));
+    at(3, () => other.rx.delete('/g/a'));
+    at(4, () => other.rx.create('/g/a', '1'));
+    at(20, () => other.rx.set('/g/a', '2'));
+    expectObservable(watchGroup(session, '/g'), '-^').toBe('-1 24ms 2', {
+      1: [{ id: 'a', data: 1 }],
+      2: [{ id: 'a', data: 2 }],
     });
   });
 });

@@ -15,6 +15,7 @@ import { byId, watchEntries } from './watch-entries';
 
 /** A member of a group. */
 export interface GroupMember<T> {
+  /** As it was given to `joinGroup`. */
   id: string;
   /** `undefined` if it has none, or none that the codec accepts. */
   data: T | undefined;
@@ -31,8 +32,8 @@ export interface WatchGroupOptions<T> {
 const schema = z.strictObject({ codec: optionTypes.codec.optional(), onInvalid: optionTypes.callback.optional() });
 
 /**
- * Emits the members of the group at `path`, sorted by id: the whole group first, and again on each change. Silent while
- * the session is suspended, it then catches up; a fatal error ends it.
+ * Emits the members of the group at `path`, sorted by id: the whole group first, and again on each change. Changes in
+ * quick succession may come as one. Silent while the session is suspended, it then catches up; a fatal error ends it.
  *
  * @example
  * watchGroup(session, '/workers').pipe(map((members) => members.map(({ id }) => id)));
