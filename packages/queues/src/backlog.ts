@@ -17,6 +17,8 @@ export type Fate =
 /** One wasted claim costs about as much as this many names in a listing. */
 const NAMES_PER_MISS = 256;
 const MIN_MISSES = 4;
+/** A guess is checked by a listing before the consumer has taken this share of the queue. That keeps the cost linear. */
+const SHARE_PER_GUESS = 1 / 8;
 
 /** Twice the number of children ever made, in the server's 32 bits. Deletions leave it alone. */
 const creations = (stat: Stat): number => (stat.cversion + stat.numChildren) | 0;
@@ -41,6 +43,8 @@ export class Backlog {
   private crossedOff = 0;
   private missesInRow = 0;
   private othersSeen = false;
+  /** How many more items may be taken before the guesses must be checked. */
+  private credit = Infinity;
 
   /** @param overtaking Whether a new item can go before those already known. */
   constructor(
@@ -63,8 +67,10 @@ export class Backlog {
   /** The next item, which counts as this consumer's until `settle`. */
   take(): Entry | undefined {
     const entry = this.peek();
-    if (entry) this.mine.add(entry.name);
+    if (!entry) return undefined;
+    this.mine.add(entry.name);
     this.waiting.pop();
+    if (--this.credit < 1) this.doubtful = true;
     return entry;
   }
 
@@ -97,6 +103,7 @@ export class Backlog {
     this.waiting = new Heap(this.order, [...known.values()]);
     this.listed = stat;
     this.crossedOff = this.missesInRow = 0;
+    this.credit = Infinity;
     this.doubtful = false;
     this.skipped.clear();
     this.skip(claims);
@@ -127,12 +134,12 @@ export class Backlog {
     for (const name of this.skipped) {
       if (claimed.has(name)) continue;
       this.skipped.delete(name);
-      if (left-- > 0) this.crossOff(name);
+      if (left-- > 0) this.guessFinished(name);
       else this.waiting.push(this.known.get(name)!);
     }
     const furthest = this.skip(claims);
     for (let entry; left > 0 && furthest && (entry = this.peek()) && this.order(entry, furthest) < 0; left--) {
-      this.crossOff(entry.name);
+      this.guessFinished(entry.name);
     }
     this.othersSeen ||= deletions > 0 && left <= 0;
   }
@@ -148,6 +155,13 @@ export class Backlog {
     }
     this.othersSeen = furthest !== undefined;
     return furthest;
+  }
+
+  /** The item may have been given back instead, if one further down has vanished, as an ephemeral one does. */
+  private guessFinished(name: string): void {
+    this.crossOff(name);
+    this.credit = Math.min(this.credit, this.known.size * SHARE_PER_GUESS);
+    if (this.credit < 1) this.doubtful = true;
   }
 
   private crossOff(name: string): void {

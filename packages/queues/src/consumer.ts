@@ -1,5 +1,6 @@
 import { childPath, type Codec, decodeNode, whenDeleted, ZooKeeperError } from '@rxkeeper/core';
 import { type Observable, type Observer, type Subscriber, Subscription } from 'rxjs';
+import { attemptsOf } from './attempts';
 import type { Backlog, Fate } from './backlog';
 import { type Claimed, claimItem } from './claim-item';
 import { HeldItem, type HeldItemEvents } from './held-item';
@@ -7,7 +8,10 @@ import { type Entry, pathIn } from './layout';
 import { Outlet, type Place } from './outlet';
 import type { Queue } from './queue';
 import type { QueueItem } from './queue-item';
-import { glance, makeFolders, surveyUntilChanged } from './survey';
+import { glance, prepareQueue, surveyUntilChanged } from './survey';
+
+/** Rivals that looked at the same moment take the next few items, so trying those is cheaper than looking again. */
+const MAX_LOSSES_UNSEEN = 3;
 
 /** One subscription to a queue: whenever it has room for an item, it claims one, looks for one, or waits. */
 export class Consumer<T> {
@@ -17,6 +21,9 @@ export class Consumer<T> {
   /** Whether a listing now could differ from the last. */
   private changed = true;
   private looking = false;
+  private claimsInFlight = 0;
+  /** Claims lost in a row. Until it wins one, a consumer risks one at a time, so that rivals do not fight over batches. */
+  private losses = 0;
 
   /** @param room How many more items may be claimed: `prefetch` at first. */
   constructor(
@@ -31,16 +38,23 @@ export class Consumer<T> {
 
   start(): void {
     this.looking = true;
-    this.run(makeFolders(this.queue), { next: () => this.list() });
+    this.run(prepareQueue(this.queue), { next: () => this.list() });
   }
 
-  private advance(): void {
+  /** @param informed Whether a claim has just shown where the other consumers are. */
+  private advance(informed = false): void {
     const { backlog } = this;
-    if (this.subscriber.closed || this.looking || this.room === 0) return;
+    if (this.subscriber.closed || this.looking || this.allowance === 0) return;
     if (backlog.doubtful) return this.list();
     if (!backlog.peek()) return this.changed ? this.list() : this.watchSkipped();
-    if (backlog.overtaking || backlog.shared) return this.check();
+    if (backlog.overtaking || (backlog.shared && !informed)) return this.check();
     this.claimUpTo(this.room);
+  }
+
+  /** How many claims may be sent now. */
+  private get allowance(): number {
+    if (this.losses === 0) return this.room;
+    return this.claimsInFlight === 0 ? Math.min(this.room, 1) : 0;
   }
 
   private list(): void {
@@ -96,7 +110,11 @@ export class Consumer<T> {
   }
 
   private claimUpTo(count: number): void {
-    for (let left = count, entry; left > 0 && !this.subscriber.closed && (entry = this.backlog.take()); left--) {
+    for (
+      let left = Math.min(count, this.allowance), entry;
+      left > 0 && !this.subscriber.closed && (entry = this.backlog.take());
+      left--
+    ) {
       this.claim(entry);
     }
     this.advance();
@@ -106,16 +124,27 @@ export class Consumer<T> {
     const place: Place<T> = { claim: new Subscription() };
     const events = this.occupyRoom(entry);
     this.outlet.reserve(place);
+    this.claimsInFlight++;
     const claiming = claimItem(this.queue, entry.name).subscribe({
       next: (claimed) => {
         place.result = 'nothing';
         if (claimed) this.receive(entry, claimed, place, events);
-        else events.ended('taken');
+        else this.backlog.settle(entry.name, 'taken');
         this.outlet.flush();
+        this.answered(claimed);
       },
       error: (error: unknown) => events.failed(error),
     });
     place.claim.add(claiming);
+  }
+
+  private answered(claimed: Claimed | undefined): void {
+    if (!claimed) this.room++;
+    this.claimsInFlight--;
+    this.losses = claimed?.data ? 0 : this.losses + 1;
+    // An item that is gone already means that the others are far ahead.
+    const near = claimed ? claimed.data !== undefined : this.losses <= MAX_LOSSES_UNSEEN;
+    this.advance(near && this.claimsInFlight === 0);
   }
 
   private occupyRoom({ name }: Entry): HeldItemEvents {
@@ -127,7 +156,7 @@ export class Consumer<T> {
     };
     this.room--;
     return {
-      changed: () => this.outlet.flush(),
+      changed: (held) => this.outlet.update(held),
       leaving: vacate,
       ended: (fate: Fate) => {
         this.backlog.settle(name, fate);
@@ -139,19 +168,20 @@ export class Consumer<T> {
 
   private receive(entry: Entry, claimed: Claimed, place: Place<T>, events: HeldItemEvents): void {
     const { queue } = this;
-    const attempts = claimed.found === 'item' ? claimed.attempts : 0;
-    const held = new HeldItem(queue, entry, attempts, claimed.node, place.claim, events);
-    if (claimed.found === 'nothing') return held.abandon('missing');
-    if (claimed.found === 'refusal') {
+    const { node, data, count, refusal } = claimed;
+    const attempts = data && count ? attemptsOf(queue, entry.name, count) : 0;
+    const held = new HeldItem(queue, entry, attempts, node, place.claim, events);
+    if (refusal) {
       held.abandon('stuck');
-      return queue.reportInvalid(claimed.error);
+      return queue.reportInvalid(refusal);
     }
-    if (attempts >= (queue.maxAttempts ?? Infinity)) return held.bury(claimed.data);
+    if (!data) return held.abandon('missing');
+    if (attempts >= (queue.maxAttempts ?? Infinity)) return held.bury(data);
 
     // A copy, so that a codec which works in place leaves the dead item's bytes intact.
-    const decoded = decodeNode(this.codec, childPath(queue.folder, entry.name), Buffer.from(claimed.data));
+    const decoded = decodeNode(this.codec, childPath(queue.folder, entry.name), Buffer.from(data));
     if (decoded.error) {
-      held.bury(claimed.data);
+      held.bury(data);
       return queue.reportInvalid(decoded.error);
     }
     held.hold();

@@ -3,7 +3,6 @@ import {
   catchError,
   concat,
   defer,
-  EMPTY,
   fromEvent,
   ignoreElements,
   mergeMap,
@@ -22,9 +21,9 @@ export interface Handling {
   isOpen(): boolean;
   /** Emits when the item may be with another consumer. */
   readonly interrupted$: Observable<unknown>;
-  readonly ack$: Observable<unknown>;
+  ack(): Observable<unknown>;
   /** Errors if the session is dead. */
-  readonly release$: Observable<unknown>;
+  release(): Observable<unknown>;
   /** Aborts the item's signal and keeps its claim. */
   interrupt(): void;
 }
@@ -37,8 +36,8 @@ export function startHandling(item: QueueItem<unknown>): Handling {
   return {
     isOpen: () => held.open,
     interrupted$: held.interrupted,
-    ack$: defer(() => held.ack()),
-    release$: defer(() => concat(held.release(), failIfDead(held))),
+    ack: () => held.ack(),
+    release: () => concat(held.release(), failIfDead(held)),
     interrupt: () => held.interrupt(),
   };
 }
@@ -53,18 +52,11 @@ function failIfDead({ queue }: HeldItem): Observable<never> {
 }
 
 function madeUp(item: QueueItem<unknown>): Handling {
-  let open = true;
-  const once = (settle: () => Promise<void>): Observable<unknown> =>
-    defer(() => {
-      if (!open) return EMPTY;
-      open = false;
-      return settle();
-    });
   return {
-    isOpen: () => open,
+    isOpen: () => true,
     interrupted$: defer(() => (item.signal.aborted ? of(0) : fromEvent(item.signal, 'abort'))),
-    ack$: once(() => item.ack()),
-    release$: once(() => item.release()),
+    ack: () => defer(() => item.ack()),
+    release: () => defer(() => item.release()),
     interrupt: () => undefined,
   };
 }

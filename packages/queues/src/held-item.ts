@@ -1,5 +1,5 @@
 import { childPath, hasCode, isFatal, type OwnedNode, type Tenure, tenures, ZooKeeperError } from '@rxkeeper/core';
-import { AsyncSubject, mergeMap, type Observable, Subscription, throwError, timer } from 'rxjs';
+import { asyncScheduler, AsyncSubject, type Observable, Subscription, throwError } from 'rxjs';
 import { recordAttempts, resetAttempts } from './attempts';
 import type { Fate } from './backlog';
 import { type Entry, pathIn } from './layout';
@@ -11,7 +11,7 @@ const CLAIM_WATCH_DELAY_MS = 250;
 /** What a held item tells its consumer. */
 export interface HeldItemEvents {
   /** Something has changed that may let this item, or one behind it, be emitted. */
-  changed(): void;
+  changed(held: HeldItem): void;
   /** Its deletion has been sent, so a request sent now will find room for another item. */
   leaving(): void;
   /** Its claim is gone. */
@@ -25,8 +25,6 @@ export class HeldItem {
   tenure: Tenure | undefined;
   /** Emits if the tenure under which it was emitted ends before `ack` or `release` is called. */
   readonly interrupted = new AsyncSubject<void>();
-  /** Emits once it is no longer this consumer's to work on. */
-  readonly settled = new AsyncSubject<void>();
 
   private readonly outcome = new AsyncSubject<void>();
   /** What runs until the item is settled. */
@@ -55,16 +53,17 @@ export class HeldItem {
       if (hasCode(error, 'LEASE_LOST')) this.giveBack('lost', 'returned');
       else this.events.failed(error);
     };
-    const watch = timer(CLAIM_WATCH_DELAY_MS)
-      .pipe(mergeMap(() => this.node.data$))
-      .subscribe({ error });
+    const watch = asyncScheduler.schedule(
+      () => this.tasks.add(this.node.data$.subscribe({ error })),
+      CLAIM_WATCH_DELAY_MS,
+    );
     this.tasks.add(watch);
     this.timing = tenures(this.queue.session, this.node.path).subscribe({
       next: (tenure) => {
         if (this.state === 'emitted') return this.interrupt();
         this.tenure = tenure;
         // A tenure that runs already comes from within this call, before the item has its place.
-        if (this.timing) this.events.changed();
+        if (this.timing) this.events.changed(this);
       },
       error: (error: unknown) => {
         watch.unsubscribe();
@@ -82,7 +81,7 @@ export class HeldItem {
     const counting = recordAttempts(this.queue, this.entry.name, this.attempts + 1).subscribe({
       next: () => {
         this.count = 'stored';
-        this.events.changed();
+        this.events.changed(this);
       },
       error: (error: unknown) => this.events.failed(error),
     });
@@ -162,7 +161,9 @@ export class HeldItem {
     const interrupted = state === 'lost' && this.state === 'emitted';
     this.state = state;
     this.tasks.unsubscribe();
-    if (undelivered && state === 'released') resetAttempts(this.queue, this.entry.name, this.attempts);
+    // The claim stays until the count is back: repeated after a lost reply, that could erase the next consumer's.
+    if (undelivered && state === 'released')
+      resetAttempts(this.queue, this.entry.name, this.attempts).add(this.node.keep());
     if (interrupted) this.interrupted.next();
     this.interrupted.complete();
     this.letGo();
@@ -171,9 +172,7 @@ export class HeldItem {
 
   private letGo(): void {
     this.claim.unsubscribe();
-    this.settled.next();
-    this.settled.complete();
-    this.events.changed();
+    this.events.changed(this);
   }
 
   private notOurs(): ZooKeeperError {

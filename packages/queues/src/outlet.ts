@@ -17,7 +17,8 @@ export interface Place<T> {
  */
 export class Outlet<T> {
   private readonly line = new Fifo<Place<T>>();
-  private unsettled = 0;
+  /** The items that were emitted and are neither acked nor given back. */
+  private readonly out = new Set<HeldItem>();
   /** Whether the item that was emitted last had been delivered before, and so must have no company. */
   private alone = false;
   private flushing = false;
@@ -28,6 +29,12 @@ export class Outlet<T> {
 
   reserve(place: Place<T>): void {
     this.line.push(place);
+  }
+
+  /** Emits what a change in `held` may have made ready. */
+  update(held: HeldItem): void {
+    if (!held.open) this.out.delete(held);
+    this.flush();
   }
 
   flush(): void {
@@ -44,15 +51,14 @@ export class Outlet<T> {
   }
 
   private mayEmit(held: HeldItem): boolean {
-    if (this.unsettled > 0 && (this.alone || held.attempts > 0)) return false;
+    if (this.out.size > 0 && (this.alone || held.attempts > 0)) return false;
     return held.tenure?.isValid() === true && held.ensureCounted();
   }
 
   private emit(held: HeldItem, value: T): void {
     held.state = 'emitted';
     this.alone = held.attempts > 0;
-    this.unsettled++;
-    held.settled.subscribe(() => this.unsettled--);
+    this.out.add(held);
     this.subscriber.next(createQueueItem(held, value));
   }
 

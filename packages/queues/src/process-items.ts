@@ -1,21 +1,15 @@
 import { checkFunction, checkOptions, isFatal, optionTypes, report } from '@rxkeeper/core';
 import {
   asyncScheduler,
-  catchError,
-  concat,
   defer,
   EMPTY,
-  finalize,
   from,
-  ignoreElements,
   mergeMap,
   Observable,
   type ObservableInput,
   type OperatorFunction,
-  type Subscription,
-  takeUntil,
-  tap,
-  timer,
+  Subscription,
+  throwError,
 } from 'rxjs';
 import { z } from 'zod';
 import { startHandling } from './handling';
@@ -66,52 +60,67 @@ function processItem<T, R>(item: QueueItem<T>, handle: Handler<T, R>, options: P
   return new Observable<R>((subscriber) => {
     const handling = startHandling(item);
     const output = new HeldBack<R>((value) => subscriber.next(value));
-    let promise: Promise<unknown> | undefined;
-    let succeeded = false;
+    const { result$, promise } = callHandler(handle, item);
+    let outcome: 'stopped' | 'succeeded' | 'failed' = 'stopped';
 
-    const handler$ = defer(() => {
-      if (!item.isValid()) return EMPTY;
-      const result = handle(item.value, item);
-      if (isPromiseLike(result)) promise = Promise.resolve(result);
-      return from((promise as Promise<R> | undefined) ?? result).pipe(
-        // A handler that saw its lease end may have returned early, with the work undone.
-        tap({ complete: () => (succeeded = item.isValid() || !handling.isOpen()) }),
-      );
-    }).pipe(
-      tap((value) => output.add(value)),
-      catchError((error: unknown) => {
-        promise = undefined;
+    const running = result$.subscribe({
+      next: (value) => output.add(value),
+      error(error: unknown) {
+        outcome = 'failed';
         tell(error);
-        return handling.isOpen() ? timer(retryDelayMs) : EMPTY;
-      }),
-      tap({ complete: () => (promise = undefined) }),
-      takeUntil(handling.interrupted$),
-    );
+      },
+      // A handler that saw its lease end may have returned early, with the work undone.
+      complete: () => (outcome = item.isValid() ? 'succeeded' : 'stopped'),
+    });
 
-    const failedLate = (error: unknown): void => {
-      if (error !== item.signal.reason && (error as Error | undefined)?.name !== 'AbortError') tell(error);
-    };
-    const stopped$ = defer(() => (promise = promise?.catch(failedLate)) ?? EMPTY);
-    const settle$ = defer(() => {
-      output.pause();
-      return succeeded && handling.isOpen() ? handling.ack$ : concat(stopped$, handling.release$);
-    }).pipe(
-      catchError((error: unknown) => {
-        if (isFatal(error)) throw error;
-        tell(error);
-        return EMPTY;
-      }),
-      tap({ complete: () => output.flush() }),
-    );
-
-    const giveBack = (): void => {
-      output.pause();
-      if (!handling.isOpen()) return;
+    const settle = (): Observable<unknown> => {
+      if (outcome === 'succeeded' && handling.isOpen()) return handling.ack();
       handling.interrupt();
-      concat(stopped$, handling.release$).subscribe({ error: (error: unknown) => isFatal(error) || tell(error) });
+      if (!promise || outcome !== 'stopped') return handling.release();
+      const stopped = promise.catch((error: unknown) => isAbort(error, item.signal) || tell(error));
+      return from(stopped).pipe(mergeMap(() => handling.release()));
     };
-    return concat(handler$, settle$).pipe(ignoreElements(), finalize(giveBack)).subscribe(subscriber);
+    const complete = (): void => {
+      output.flush();
+      subscriber.complete();
+    };
+
+    // It spans the handler and the delay after a failure. However it ends, the handler is torn down first.
+    const turn = new Subscription(() => running.unsubscribe());
+    const endTurn = (): void => turn.unsubscribe();
+    running.add(() => {
+      if (outcome === 'failed' && handling.isOpen()) turn.add(asyncScheduler.schedule(endTurn, retryDelayMs));
+      else endTurn();
+    });
+    if (!turn.closed) turn.add(handling.interrupted$.subscribe(endTurn));
+    turn.add(() => {
+      output.pause();
+      settle().subscribe({
+        complete,
+        error(error: unknown) {
+          if (isFatal(error)) return subscriber.error(error);
+          tell(error);
+          complete();
+        },
+      });
+    });
+    return turn;
   });
+}
+
+/** Calls `handle`, unless the item is no longer valid. `promise` is there if the handler cannot be stopped. */
+function callHandler<T, R>(
+  handle: Handler<T, R>,
+  item: QueueItem<T>,
+): { result$: Observable<R>; promise?: Promise<R> } {
+  try {
+    const result = item.isValid() ? handle(item.value, item) : EMPTY;
+    if (!isPromiseLike<R>(result)) return { result$: from(result) };
+    const promise = Promise.resolve(result);
+    return { result$: from(promise), promise };
+  } catch (error) {
+    return { result$: throwError(() => error) };
+  }
 }
 
 /**
@@ -140,6 +149,10 @@ class HeldBack<R> {
   }
 }
 
-function isPromiseLike(value: unknown): value is PromiseLike<unknown> {
+function isAbort(error: unknown, signal: AbortSignal): boolean {
+  return error === signal.reason || (error as Error | undefined)?.name === 'AbortError';
+}
+
+function isPromiseLike<R>(value: unknown): value is PromiseLike<R> {
   return typeof (value as PromiseLike<unknown> | undefined)?.then === 'function';
 }

@@ -20,10 +20,12 @@ export function watchQueueSize(session: Session, path: string): Observable<numbe
 export function holdsAtLeast(session: Session, folder: string, size: number): Observable<boolean> {
   return readStat(session, folder).pipe(
     mergeMap((stat) => {
-      const spare = (stat?.numChildren ?? 0) - size;
+      if (!stat) return of(false);
+      const spare = stat.numChildren - size;
       if (spare < 0 || spare >= SUBFOLDERS.length) return of(spare >= 0);
       return forkJoin(SUBFOLDERS.map((name) => readStat(session, childPath(folder, name)))).pipe(
-        map((stats) => spare >= stats.filter(Boolean).length),
+        // One that was made since the first read is not among the children counted there.
+        map((subfolders) => spare >= subfolders.filter((it) => it && it.czxid <= stat.pzxid).length),
       );
     }),
   );

@@ -1,4 +1,5 @@
 import {
+  catchUp,
   childPath,
   childrenUntilChanged,
   type Listing,
@@ -19,14 +20,19 @@ export interface Survey {
   readonly claims: readonly string[];
 }
 
-/** Makes the folders that a consumer writes to. Made after the listing, each would look like a new item. */
-export function makeFolders({ session, folder, maxAttempts }: Queue): Observable<unknown> {
+/**
+ * Makes the folders that a consumer writes to, as each would look like a new item after the listing. It also catches
+ * up, or a server that lags could hide the first item, or show it as claimed.
+ */
+export function prepareQueue({ session, folder, maxAttempts }: Queue): Observable<unknown> {
   const make = (path: string): Observable<unknown> =>
     session.rx.create(path, '', { parents: true }).pipe(retryIdempotent(), tolerate('NODE_EXISTS'));
   const subfolders: Subfolder[] = maxAttempts === undefined ? ['claims'] : ['claims', 'attempts'];
   const paths = subfolders.map((name) => childPath(folder, name));
   // The server checks the right to create before it checks whether a node exists, and a consumer may lack that right.
-  return forkJoin(paths.map((path) => readStat(session, path).pipe(mergeMap((stat) => (stat ? of(0) : make(path))))));
+  const ensure = (path: string): Observable<unknown> =>
+    readStat(session, path).pipe(mergeMap((stat) => (stat ? of(0) : make(path))));
+  return forkJoin([catchUp(session, folder), ...paths.map(ensure)]);
 }
 
 /** Lists the queue, emits that once, and completes when its children change. On the way it sweeps `attempts/`. */
