@@ -6,6 +6,7 @@ import {
   ownEphemeral,
   type OwnedNode,
   readData,
+  readStat,
   retryIdempotent,
   type Session,
   tolerate,
@@ -33,7 +34,7 @@ import {
   throwIfEmpty,
 } from 'rxjs';
 import { readBallots } from './ballots';
-import { decide, vanished } from './decide';
+import { decide, vanished, verdictIn } from './decide';
 import { clip, decodeRecord, decodeVote, encodeVote, type TransactionRecord, type Verdict, type Vote } from './format';
 import { apply, prepare } from './handlers';
 import type { Layout } from './layout';
@@ -43,6 +44,14 @@ import { finalTally } from './tally';
 /** How a site's part in a decided transaction ended. `applied` is missing if the site had nothing to do, or could not. */
 export interface Attendance {
   readonly applied?: Verdict;
+}
+
+/** What a site finds once its ephemeral node exists. */
+interface Findings {
+  readonly record: TransactionRecord;
+  readonly marker: NodeData | undefined;
+  /** Whether the coordinator's node is gone. */
+  readonly orphaned: boolean;
 }
 
 /**
@@ -61,11 +70,15 @@ export function attend<T>(site: Site<T>, layout: Layout): Observable<Attendance>
     }),
     mergeMap((presence) =>
       // What was read before the site's node existed may have been stale, or another transaction with this id.
-      forkJoin([readData(session, layout.transaction), readData(session, layout.marker(name))]).pipe(
-        mergeMap(([node, marker]) => {
+      forkJoin([
+        readData(session, layout.transaction),
+        readData(session, layout.marker(name)),
+        readStat(session, layout.coordinator),
+      ]).pipe(
+        mergeMap(([node, marker, coordinator]) => {
           const stored = node && decodeRecord(layout.transaction, node);
           if (!stored || stored.error || !stored.value.sites.includes(name)) return EMPTY;
-          return takePart(site, layout, presence, stored.value, marker);
+          return takePart(site, layout, presence, { record: stored.value, marker, orphaned: !coordinator });
         }),
         defaultIfEmpty(undefined),
         map((attendance) => ({ presence, attendance })),
@@ -82,8 +95,7 @@ function takePart<T>(
   site: Site<T>,
   layout: Layout,
   presence: OwnedNode,
-  record: TransactionRecord,
-  marker: NodeData | undefined,
+  { record, marker, orphaned }: Findings,
 ): Observable<Attendance> {
   // A commit took this site's vote, so without a marker it has been applied.
   if (!marker && record.decision?.outcome === 'commit') return of({});
@@ -101,12 +113,14 @@ function takePart<T>(
     session.rx.set(path, encodeVote(vote), { version: 0 }).pipe(retryIdempotent(), tolerate('BAD_VERSION', 'NO_NODE'));
   const unmark$ = session.rx.delete(path).pipe(retryIdempotent(), tolerate('NO_NODE'), ignoreElements());
   const verdictWhile = (voting$: Observable<unknown>): Observable<Verdict> =>
-    awaitVerdict(site, layout, merge(voting$, standIn(session, layout, record)));
+    awaitVerdict(session, layout, record, merge(voting$, standIn(session, layout, record)));
 
   const reachVerdict = (): Observable<Verdict> => {
     if (record.decision) return of(record.decision);
     if (formerVote) return verdictWhile(EMPTY);
     if (marker) return verdictWhile(cast({ vote: 'abort', reason: 'it was interrupted before it voted' }));
+    // Nobody keeps the timeout any more, so a vote could commit what was proposed days ago.
+    if (orphaned) return verdictWhile(EMPTY);
     if (payload.error) {
       const refusal: Vote = { vote: 'abort', reason: clip(payload.error.message), prepared: false };
       return concat(mark(encodeVote(refusal)), verdictWhile(EMPTY));
@@ -127,13 +141,14 @@ function takePart<T>(
 }
 
 /** Emits the verdict once it is stored. `meanwhile$` runs from the first read that shows none until then. */
-function awaitVerdict<T>(site: Site<T>, layout: Layout, meanwhile$: Observable<unknown>): Observable<Verdict> {
-  return followData(site.session, layout.transaction).pipe(
-    map((node) => {
-      const stored = decodeRecord(layout.transaction, node);
-      if (stored.error) throw stored.error;
-      return stored.value.decision;
-    }),
+function awaitVerdict(
+  session: Session,
+  layout: Layout,
+  record: TransactionRecord,
+  meanwhile$: Observable<unknown>,
+): Observable<Verdict> {
+  return followData(session, layout.transaction).pipe(
+    map((node) => verdictIn(layout, record, node)),
     connect((read$) => {
       const verdict$ = read$.pipe(
         filter((verdict) => verdict !== undefined),

@@ -60,7 +60,7 @@ import type { Decision } from './transaction';
 export interface CoordinateOptions<T> {
   /** The names of the sites that must all vote to commit. */
   sites: readonly string[];
-  /** Any text but `coordinators`. Default: a new UUID. It is free again once its transaction is finished. */
+  /** Any text but `coordinators`. Default: a new UUID. It is free again once all sites have left its transaction. */
   id?: string;
   /** How long the sites have to vote, from when the transaction is stored. Default 30 000. */
   timeoutMs?: number;

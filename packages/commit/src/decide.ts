@@ -1,4 +1,4 @@
-import { readData, retryIdempotent, type Session, tolerate, ZooKeeperError } from '@rxkeeper/core';
+import { type NodeData, readData, retryIdempotent, type Session, tolerate, ZooKeeperError } from '@rxkeeper/core';
 import { map, mergeMap, type Observable, of } from 'rxjs';
 import { decodeRecord, encodeRecord, type TransactionRecord, type Verdict } from './format';
 import type { Layout } from './layout';
@@ -16,10 +16,9 @@ export function decide(
   const path = layout.transaction;
   const standing$ = readData(session, path).pipe(
     map((node) => {
-      const stored = node && decodeRecord(path, node);
-      if (stored?.error) throw stored.error;
-      if (stored?.value.guid !== record.guid || !stored.value.decision) throw vanished(layout);
-      return stored.value.decision;
+      const verdict = node && verdictIn(layout, record, node);
+      if (!verdict) throw vanished(layout);
+      return verdict;
     }),
   );
   // A refused write has been through the leader, so the read after it is not stale.
@@ -30,8 +29,16 @@ export function decide(
   );
 }
 
+/** The verdict on `record` in `node`, if there is one yet. It throws if the id has passed to another transaction. */
+export function verdictIn(layout: Layout, record: TransactionRecord, node: NodeData): Verdict | undefined {
+  const stored = decodeRecord(layout.transaction, node);
+  if (stored.error) throw stored.error;
+  if (stored.value.guid !== record.guid) throw vanished(layout);
+  return stored.value.decision;
+}
+
 /** The error for a transaction that went while its outcome was still awaited. That says nothing of the outcome. */
 export function vanished({ transaction: path }: Layout): ZooKeeperError {
-  const message = `Someone else deleted ${path} before its outcome was read. Settle this transaction by hand.`;
+  const message = `Someone else deleted ${path} before its outcome was read. If no site has applied one, settle it by hand.`;
   return new ZooKeeperError('NO_NODE', message, { path });
 }

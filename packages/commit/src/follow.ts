@@ -10,11 +10,13 @@ import {
   ZooKeeperError,
 } from '@rxkeeper/core';
 import {
+  catchError,
   concat,
   distinct,
   EMPTY,
   endWith,
   ignoreElements,
+  map,
   mergeMap,
   NEVER,
   type Observable,
@@ -28,7 +30,7 @@ import {
 } from 'rxjs';
 import { type Attendance, attend } from './attend';
 import { decodeRecord } from './format';
-import { type Layout, markerName, presenceName } from './layout';
+import { type Layout, markerName, PRESENCE_PREFIX } from './layout';
 import { type Obstacle, removeIfFinished } from './removal';
 import type { Site } from './site';
 import type { Decision } from './transaction';
@@ -76,12 +78,12 @@ function handle<T>(site: Site<T>, layout: Layout, node: NodeData): Observable<De
   const gone$ = lasting((stat) => stat.czxid === czxid).pipe(endWith(undefined));
   const finish = ({ applied }: Attendance): Observable<Decision> =>
     removeIfFinished(session, layout, czxid).pipe(
-      mergeMap((obstacle) =>
-        concat(
-          applied ? of({ id: layout.id, ...applied }) : EMPTY,
-          obstacle ? concat(removeLater(site, layout, sites, czxid, obstacle), NEVER).pipe(takeUntil(gone$)) : EMPTY,
-        ),
+      map((obstacle) =>
+        obstacle ? concat(removeLater(site, layout, sites, czxid, obstacle), NEVER).pipe(takeUntil(gone$)) : EMPTY,
       ),
+      // The marker is gone, so the next try would not know that there was a decision to emit.
+      catchError((error: unknown) => of(throwError(() => error))),
+      mergeMap((rest$) => concat(applied ? of({ id: layout.id, ...applied }) : EMPTY, rest$)),
     );
 
   if (!sites.includes(name)) return finish({});
@@ -112,11 +114,13 @@ function removeLater<T>(
 }
 
 function whenChildless<T>(site: Site<T>, layout: Layout, sites: readonly string[]): Observable<void> {
-  const known = new Set(sites.flatMap((name) => [presenceName(name), markerName(name)]));
+  const markers = new Set(sites.map(markerName));
+  // A site of a former transaction with this id may look in, and leaves by itself.
+  const isForeign = (name: string): boolean => !markers.has(name) && !name.startsWith(PRESENCE_PREFIX);
   return childrenUntilChanged(site.session, layout.transaction).pipe(
     repeat(),
     takeWhile((listing) => listing !== undefined && listing.names.length > 0),
-    mergeMap((listing) => listing?.names.filter((name) => !known.has(name)) ?? []),
+    mergeMap((listing) => listing?.names.filter(isForeign) ?? []),
     distinct(),
     tap((name) => site.invalid(foreign(childPath(layout.transaction, name)))),
     ignoreElements(),

@@ -5,7 +5,7 @@ import { failure, staged } from '../test/stage';
 import { type Ballot, finalTally, standingOf, tally } from './tally';
 
 describe('format version 1', () => {
-  it('an unfinished transaction, written out literally, is finished by its sites', () => {
+  it('unfinished transactions, written out literally, are finished by their sites', () => {
     staged(({ ensemble, site, flush, leftovers }) => {
       const writer = ensemble.connect();
       for (const [path, data] of [
@@ -15,17 +15,29 @@ describe('format version 1', () => {
         ['/tx/order%2F1/vote-eu%2Fb', '{"vote":"commit"}'],
         ['/tx/u', '{"version":1,"guid":"g2","sites":["a"],"decision":{"outcome":"abort","reason":"why"}}\n7'],
         ['/tx/u/vote-a', ''],
+        ['/tx/v', '{"version":1,"guid":"g3","sites":["a","c"]}\n8'],
+        ['/tx/v/vote-a', '{"vote":"commit"}'],
+        ['/tx/v/vote-c', '{"vote":"abort","reason":"no stock"}'],
+        ['/tx/w', '{"version":1,"guid":"g4","sites":["c"],"decision":{"outcome":"commit"}}\n9'],
+        ['/tx/w/vote-c', '{"vote":"commit"}'],
+        ['/tx/x', '{"version":1,"guid":"g5","sites":["c"]}\nnot JSON'],
+        ['/tx/x/vote-c', '{"vote":"abort","reason":"unreadable","prepared":false}'],
       ] as const) {
         writer.rx.create(path, data).subscribe();
       }
       flush();
       const [commit, abort] = [jest.fn(), jest.fn()];
-      const [a, b] = [site('a', { commit, abort }), site('eu/b')];
+      const [a, b, c] = [site('a', { commit, abort }), site('eu/b'), site('c')];
       flush();
       expect(commit.mock.calls).toEqual([[{ id: 'order/1', payload: { amount: 5 } }]]);
-      expect(abort.mock.calls).toEqual([[{ id: 'u', payload: 7 }]]);
+      expect(abort.mock.calls).toEqual([[{ id: 'u', payload: 7 }], [{ id: 'v', payload: 8 }]]);
       expect(a.decisions).toContainEqual({ id: 'u', outcome: 'abort', reason: 'why' });
       expect(b.decisions).toEqual([{ id: 'order/1', outcome: 'commit' }]);
+      expect(c.decisions.toSorted((one, other) => one.id.localeCompare(other.id))).toEqual([
+        { id: 'v', outcome: 'abort', reason: 'site "c" voted abort: no stock' },
+        { id: 'w', outcome: 'commit' },
+        { id: 'x', outcome: 'abort', reason: 'site "c" voted abort: unreadable' },
+      ]);
       expect(leftovers()).toEqual([]);
     });
   });

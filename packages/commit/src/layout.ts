@@ -23,7 +23,8 @@ export interface Layout {
   marker(site: string): string;
 }
 
-export const presenceName = (site: string): string => `site-${encodeName(site)}`;
+export const PRESENCE_PREFIX = 'site-';
+export const presenceName = (site: string): string => PRESENCE_PREFIX + encodeName(site);
 export const markerName = (site: string): string => `vote-${encodeName(site)}`;
 
 /** The layout of the transaction whose node in `folder` is called `name`. */

@@ -105,6 +105,31 @@ describe('participate', () => {
     });
   });
 
+  it('a site that first shows up long after the coordinator died prepares nothing, and aborts', () => {
+    staged(({ ensemble, site, coordinator, at, flush, leftovers }) => {
+      const { session } = coordinator({ sites: ['a'], timeoutMs: 10 });
+      let late: Actor | undefined;
+      at(1, () => ensemble.expire(session));
+      at(1_000, () => (late = site('a')));
+      flush();
+      expect(late?.decisions).toEqual([aborted('the coordinator went away with no vote from "a"')]);
+      expect([late?.calls, leftovers()]).toEqual([['abort'], []]);
+    });
+  });
+
+  it('emits what it has applied even if it may not remove the transaction', () => {
+    staged(({ ensemble, coordinator, at, expectObservable, flush }) => {
+      const onError = jest.fn();
+      coordinator({ sites: ['a'] });
+      const readOnly = [{ scheme: 'world', id: 'anyone', permissions: ['read' as const] }];
+      at(1, () => ensemble.connect().rx.setAcl(PATH, readOnly).subscribe());
+      const decision$ = siteA(ensemble.connect(), { commit: () => timer(3), onError });
+      expectObservable(decision$, '^ 50ms !').toBe('---d', { d: committed });
+      flush();
+      expect(onError.mock.calls).toEqual([[failure('NO_AUTH'), 't']]);
+    });
+  });
+
   it("a site that restarts after its commit vote waits for its old session's node, and commits", () => {
     staged(({ ensemble, site, coordinator, at, expectObservable }) => {
       const { session } = site('a');
