@@ -2,7 +2,7 @@ import { subscribe, unsubscribe } from 'node:diagnostics_channel';
 import { coordinate, type Decision, participate, type ParticipateOptions } from '@rxkeeper/commit';
 import { bytes, connect, type Session } from '@rxkeeper/core';
 import type { FaultProxy } from '@rxkeeper/testing';
-import { NEVER } from 'rxjs';
+import { firstValueFrom, NEVER, skipWhile } from 'rxjs';
 import { uniquePath, until, useServer } from '../support/server';
 
 const server = useServer();
@@ -12,7 +12,7 @@ afterEach(() => Promise.all(sessions.splice(0).map((session) => session.close())
 async function open(servers = server.connectString, sessionTimeoutMs = 30_000): Promise<Session> {
   const session = connect({ servers, sessionTimeoutMs, connectTimeoutMs: 30_000 });
   sessions.push(session);
-  await session.exists('/');
+  await firstValueFrom(session.state$.pipe(skipWhile((state) => state === 'connecting')));
   return session;
 }
 
@@ -97,14 +97,31 @@ it('commits once, whichever write loses its reply', async () => {
   await Promise.all(runs);
 });
 
+it('commits everywhere when the coordinator dies after the votes, and a site after its own', async () => {
+  const [path, proxy, observer] = [uniquePath(), await server.proxy(), await open()];
+  const [coordinator, doomed] = [await open(proxy.connectString), await open()];
+  const [first, b] = [site(doomed, path, 'a', { commit: () => NEVER }), site(await open(), path, 'b')];
+  const lost = proxy.loseNextRequest('set', { path: `${path}/t`, cut: true });
+  const unknown = coordinate(coordinator, path, 1, { sites: ['a', 'b'], id: 't' }).catch((error: unknown) => error);
+  await lost;
+  await Promise.all([coordinator.close(), doomed.close()]);
+  expect(await unknown).toMatchObject({ name: 'OutcomeUnknownError', id: 't' });
+  // This stands for the expiry of its session, which is long so that it cannot come too early.
+  await observer.delete(`${path}/coordinators/t`);
+  await until(() => b.decisions.length > 0);
+
+  const second = site(await open(), path, 'a');
+  await until(async () => second.decisions.length > 0 && (await finished(observer, path)));
+  expect([first.calls, second.calls, b.calls]).toEqual([['prepare'], ['commit'], ['prepare', 'commit']]);
+});
+
 /** Cuts the session off after the server has answered `step` of its requests. Its nodes stay until it expires. */
-function killAfter(step: number, session: Session, proxy: FaultProxy, killed: () => void): () => number {
+function killAfter(step: number, session: Session, proxy: FaultProxy): () => number {
   let answered = 0;
   const count = (message: unknown): void => {
     if ((message as { sessionId?: string }).sessionId !== session.id || ++answered !== step) return;
     proxy.cut();
     void session.close();
-    killed();
   };
   subscribe('rxkeeper:request', count);
   return () => (unsubscribe('rxkeeper:request', count), answered);
@@ -115,10 +132,13 @@ it.each(['coordinator', 'site'])('all sites agree with the %s killed after each 
   const run = async (step: number): Promise<{ requests: number; outcome?: string }> => {
     const [path, proxy] = [uniquePath(), await server.proxy()];
     await steady.create(`${path}/coordinators`, '', { parents: true });
-    const doomed = await open(proxy.connectString, 4_000);
+    const doomed = await open(proxy.connectString, step === Infinity ? 30_000 : 4_000);
     const lives = [site(victim === 'site' ? doomed : heir, path, 'a')];
     const b = site(steady, path, 'b');
-    const stop = killAfter(step, doomed, proxy, () => victim === 'site' && lives.push(site(heir, path, 'a')));
+    const stop = killAfter(step, doomed, proxy);
+    // On a busy machine the short session may also expire by itself.
+    const restart = (): unknown => victim === 'site' && lives.push(site(heir, path, 'a'));
+    doomed.state$.subscribe({ complete: restart, error: restart });
     const reported = await coordinate(victim === 'site' ? steady : doomed, path, 1, {
       sites: ['a', 'b'],
       id: 't',
