@@ -120,6 +120,9 @@ async function cutOff(stage: Stage, dice: Dice, role: 'leader' | 'follower'): Pr
 
   let inRole = false;
   const ousted = await oust(stage, seat, async () => {
+    // A write that hangs holds up the session's reads too. Only a quiet holder could be fooled by their answers.
+    seat.worker.order('keep quietly');
+    await stage.linger(SESSION_TIMEOUT_MS / 8);
     await server.isolate();
     inRole = (await server.role()) === role;
   });

@@ -38,9 +38,9 @@ async function work(shift: Shift): Promise<void> {
 
 /** Resolves with true once it is ordered to finish, or with false if the session ends first. */
 async function takeTurns(shift: Shift, turn: Role): Promise<boolean> {
-  while (['work', 'keep'].includes(readOrder(briefing))) {
+  for (let order; (order = readOrder(briefing)) !== 'finish' && order !== 'exit';) {
     try {
-      await turn(shift);
+      if (order !== 'keep quietly') await turn(shift);
     } catch (error) {
       // An expiry can show as the deletion of the holder's node before it shows as such.
       if ((error as ZooKeeperError).code !== 'LEASE_LOST') return (expectFatal(error), false);

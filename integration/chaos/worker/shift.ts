@@ -54,6 +54,6 @@ export class Shift {
   }
 
   private mustKeep(): boolean {
-    return readOrder(this.briefing) === 'keep';
+    return readOrder(this.briefing).startsWith('keep');
   }
 }
