@@ -69,6 +69,31 @@ it('takes neither a child without a number for a leader nor other data for an ac
   });
 });
 
+it('shows a new leader that got the name of the former during a disconnection', () => {
+  marbles(({ ensemble, session, other, at, expectObservable }) => {
+    const take = (id: string) => other.rx.create('/e/n_', id, { mode: 'ephemeral-sequential', parents: true });
+    at(0, () => take('a'));
+    at(2, () => ensemble.disconnect(session));
+    at(3, () => other.rx.delete('/e', { recursive: true }));
+    at(4, () => take('b'));
+    at(5, () => ensemble.reconnect(session));
+    expectObservable(leader(session), '-^').toBe('-a---b');
+  });
+});
+
+it.each<[string, (session: Session, node: string) => unknown]>([
+  ['an ACL hides', ({ rx }, node) => rx.setAcl(node, [{ scheme: 'world', id: 'anyone', permissions: ['write'] }])],
+  ['a request to release overwrote', ({ rx }, node) => rx.set(node, 'unlock')],
+])('gives an empty id where %s it, and goes on to the next leader', (_, spoil) => {
+  marbles(({ session, other, at, expectObservable }) => {
+    at(0, () => other.rx.create('/e/n_', 'a', { mode: 'ephemeral-sequential', parents: true }));
+    at(1, () => spoil(other, '/e/n_0000000000'));
+    at(2, () => other.rx.create('/e/n_', 'b', { mode: 'ephemeral-sequential' }));
+    at(5, () => other.rx.delete('/e/n_0000000000'));
+    expectObservable(leader(session), '---^').toBe('---x-b', { x: '', b: 'b' });
+  });
+});
+
 it.each(endings)('fails with %s', (code, end) => {
   marbles(({ ensemble, session, at, expectObservable }) => {
     at(2, () => end(ensemble, session));

@@ -1,8 +1,28 @@
-import { childPath, contendersOf, readData, type Session, watchChildren, watchData } from '@rxkeeper/core';
-import { combineLatest, distinctUntilChanged, filter, map, type Observable, of, switchMap } from 'rxjs';
+import {
+  childPath,
+  contendersOf,
+  hasCode,
+  optionTypes,
+  readData,
+  type Session,
+  watchChildren,
+  watchData,
+} from '@rxkeeper/core';
+import {
+  catchError,
+  combineLatest,
+  distinctUntilChanged,
+  filter,
+  map,
+  type Observable,
+  of,
+  switchMap,
+  throwError,
+} from 'rxjs';
 
 /** The first candidate of an election, as the server sees it. */
 export interface Leader {
+  /** The `id` that it stands with. Empty if it gave none, if an ACL hides it, or if a request to release overwrote it. */
   id: string;
   /** Whether this very leader has called `acknowledge()`. */
   acknowledged: boolean;
@@ -26,12 +46,21 @@ export function watchLeader(session: Session, path: string): Observable<Leader |
     switchMap(([node, acknowledgement]) => {
       if (node === undefined) return of(undefined);
       // The two watches report in either order. If the node has gone, the listing is behind and another will follow.
-      return readData(session, childPath(path, node)).pipe(
-        filter((candidate) => candidate !== undefined),
-        map(({ data }) => ({ node, id: data.toString(), acknowledged: acknowledgement === node })),
+      return identify(session, childPath(path, node)).pipe(
+        map((candidate) => ({ ...candidate, node, acknowledged: acknowledgement === node })),
       );
     }),
-    distinctUntilChanged((a, b) => a?.node === b?.node && a?.acknowledged === b?.acknowledged),
+    // Other clients' names may have no guid, and then they come again in a folder that is made anew.
+    distinctUntilChanged((a, b) => a?.node === b?.node && a?.czxid === b?.czxid && a?.acknowledged === b?.acknowledged),
     map((leader) => leader && { id: leader.id, acknowledged: leader.acknowledged }),
+  );
+}
+
+/** Emits nothing for a candidate that has left meanwhile. */
+function identify(session: Session, node: string): Observable<{ id: string; czxid?: bigint }> {
+  return readData(session, node).pipe(
+    filter((candidate) => candidate !== undefined),
+    map(({ data, stat }) => ({ id: optionTypes.contenderId.safeParse(data.toString()).data ?? '', czxid: stat.czxid })),
+    catchError((error: unknown) => (hasCode(error, 'NO_AUTH') ? of({ id: '' }) : throwError(() => error))),
   );
 }

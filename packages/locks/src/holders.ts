@@ -1,20 +1,11 @@
 import type { Contender } from '@rxkeeper/core';
 
-/** What a contender asks for. Only readers share. */
-export type LockKind = 'exclusive' | 'read' | 'write';
-
-// Curator's names, kazoo's, and the textbook's. A "thread-N" is no reader.
+// Curator's name, kazoo's, and the textbook's. A "thread-N" is no reader.
 const READER = /(?:__READ__|__rlock__|(?:^|[-_])read-)\d{10}$/;
-const WRITER = /(?:__WRIT__|(?:^|[-_])write-)\d{10}$/;
 
-/** A name of unknown make excludes all others, which is the safe guess. */
-export function kindOf({ name }: Contender): LockKind {
-  if (READER.test(name)) return 'read';
-  return WRITER.test(name) ? 'write' : 'exclusive';
-}
-
-export function excludesOthers(contender: Contender): boolean {
-  return kindOf(contender) !== 'read';
+/** Only readers share. A name of unknown make excludes all others, which is the safe guess. */
+export function excludesOthers({ name }: Contender): boolean {
+  return !READER.test(name);
 }
 
 /** Those whose turn has come: the readers at the front of the line, or else its first contender. */

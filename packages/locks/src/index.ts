@@ -1,4 +1,3 @@
-export type { LockKind } from './holders';
 export { lock } from './lock';
 export { lockHeld } from './lock-held';
 export type { LockOptions } from './lock-options';

@@ -3,7 +3,7 @@ import { z } from 'zod';
 
 /** Options of a lock. */
 export interface LockOptions extends HoldOptions {
-  /** Stored in the contender's node, to tell people who holds and who waits. */
+  /** Stored in the contender's node, to tell people who holds and who waits. Not `unlock` or `__REVOKE__`. */
   id?: string;
 }
 

@@ -1,4 +1,4 @@
-import { type Claim, type Session, whileHeld } from '@rxkeeper/core';
+import { type Claim, type Mode, type Session, whileHeld } from '@rxkeeper/core';
 import { createEnsemble, type MemoryEnsemble } from '@rxkeeper/testing';
 import { map, type Observable } from 'rxjs';
 import { endings, failure, marbles } from '../../core/test/marbles';
@@ -46,6 +46,25 @@ describe('a holder', () => {
       at(6, () => ensemble.reconnect(session));
       expectObservable(consenting(lock(session, '/l')), '-^').toBe('------(r|)');
     });
+  });
+
+  it('hears what was written to its node while it still waited', () => {
+    marbles(({ ensemble, session, other, at, expectObservable }) => {
+      at(2, () => other.rx.set(`/l/${ensemble.node('/l')!.children.find((name) => name.endsWith('1'))}`, 'unlock'));
+      expectObservable(initials(lock(other, '/l')), '^---!').toBe('h');
+      expectObservable(consenting(lock(session, '/l')), '-^').toBe('----(r|)');
+    });
+  });
+
+  it('hears what was asked before it watched its own node', () => {
+    marbles(
+      ({ ensemble, session, other, at, expectObservable }) => {
+        at(1, () => revoke(other, '/l'));
+        at(2, () => expect(ensemble.watches(session)).toEqual([]));
+        expectObservable(consenting(lock(session, '/l')), '^ 1s !').toBe('-----(r|)');
+      },
+      { heartbeat: true },
+    );
   });
 
   it('that does not consent goes on holding', () => {
@@ -126,22 +145,27 @@ describe('revoke', () => {
   });
 
   describe.each(['loseNextReply', 'loseNextRequest'] as const)('after %s', (lose) => {
-    it.each(['sync', 'children', 'exists', 'get', 'set', 'delete'])(
-      'of %s removes the holder and spares the next',
-      async (command) => {
-        const heard: string[] = [];
-        lock(other, '/l').subscribe({ error: (error) => heard.push(error.code) });
-        await pass();
-        lock(other, '/l', { id: 'next' }).subscribe(({ status }) => heard.push(status));
-        await pass();
-        const states: string[] = [];
-        session.state$.subscribe((state) => states.push(state));
-        ensemble[lose](session, command);
-        expect(await started(session, '/l', { graceMs: 10 })).toEqual({ outcome: 'resolved' });
-        expect(states).toContain('suspended');
-        expect([heard, data('/l')]).toEqual([['waiting', 'LEASE_LOST', 'held'], ['next']]);
-      },
-    );
+    it.each<[string, RegExp]>([
+      ['sync', /l$/],
+      ['set', /l$/],
+      ['children', /l$/],
+      ['exists', /0$/],
+      ['set', /0$/],
+      ['get', /0$/],
+      ['delete', /0$/],
+    ])('of %s on %p removes the holder and spares the next', async (command, path) => {
+      const heard: string[] = [];
+      lock(other, '/l').subscribe({ error: (error) => heard.push(error.code) });
+      await pass();
+      lock(other, '/l', { id: 'next' }).subscribe(({ status }) => heard.push(status));
+      await pass();
+      const states: string[] = [];
+      session.state$.subscribe((state) => states.push(state));
+      ensemble[lose](session, command, { path });
+      expect(await started(session, '/l', { graceMs: 10 })).toEqual({ outcome: 'resolved' });
+      expect(states).toContain('suspended');
+      expect([heard, data('/l')]).toEqual([['waiting', 'LEASE_LOST', 'held'], ['next']]);
+    });
   });
 
   it("spares a successor that has the holder's very name", async () => {
@@ -181,6 +205,19 @@ describe('revoke', () => {
     const { outcome } = await started(session, path, { graceMs: 0 });
     expect(outcome).toMatchObject({ code: 'INVALID_ARGUMENT', path, message: expect.stringMatching(message) });
     expect([data('/e'), data('/s/leases')]).toEqual([['a'], ['b']]);
+  });
+
+  it.each<[string, Mode, RegExp]>([
+    ['guid-queue-50-', 'ephemeral-sequential', /a queue/],
+    ['queue-07', 'ephemeral-sequential', /a queue/],
+    ['_c_guid-party-', 'ephemeral-sequential', /a double barrier/],
+    ['backup-', 'persistent-sequential', /backup-0000000000, which is not ephemeral/],
+  ])('neither overwrites nor deletes %sN, which is %s and no holder', async (prefix, mode, message) => {
+    void other.create(`/d/${prefix}`, 'precious', { mode, parents: true });
+    await pass();
+    const { outcome } = await started(session, '/d', { graceMs: 0 });
+    expect(data('/d')).toEqual(['precious']);
+    expect(outcome).toMatchObject({ code: 'INVALID_ARGUMENT', path: '/d', message: expect.stringMatching(message) });
   });
 
   it.each<[string, unknown]>([

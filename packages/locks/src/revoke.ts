@@ -17,7 +17,6 @@ import {
   concat,
   EMPTY,
   endWith,
-  filter,
   firstValueFrom,
   ignoreElements,
   merge,
@@ -46,7 +45,8 @@ const schema = z.strictObject({
 /**
  * Asks the present holders of the lock at `path` to let go, and resolves when they have. They hear it on
  * `lease.releaseRequested$`. Those who hold after them are left alone. With `graceMs` the next holder may start before
- * a forced one has heard, and only the fencing token protects the resource.
+ * a forced one has heard, and only the fencing token protects the resource. It rejects with `INVALID_ARGUMENT` if the
+ * folder is plainly not a lock's.
  *
  * @example
  * await revoke(session, '/locks/index', { graceMs: 30_000 });
@@ -59,9 +59,9 @@ export async function revoke(session: Session, path: string, options?: RevokeOpt
       if (!listing) return EMPTY;
       checkIsLock(path, listing.names);
       // Other clients' names may have no guid, and then a successor can get the same one in a folder made anew.
-      const wasListed = (stat: Stat | undefined): boolean => stat !== undefined && stat.czxid <= listing.stat.pzxid;
+      const wasListed = (stat: Stat): boolean => stat.czxid <= listing.stat.pzxid;
       const holders = holdersOf(contendersOf(listing.names));
-      return merge(...holders.map(({ name }) => dismiss(session, childPath(path, name), wasListed, options)));
+      return merge(...holders.map(({ name }) => dismiss(session, path, name, wasListed, options)));
     }),
   );
   return firstValueFrom(revoked$.pipe(ignoreElements()), { defaultValue: undefined });
@@ -70,15 +70,23 @@ export async function revoke(session: Session, path: string, options?: RevokeOpt
 /** Completes when the holder's node is gone. */
 function dismiss(
   session: Session,
-  node: string,
-  wasListed: (stat: Stat | undefined) => boolean,
+  folder: string,
+  name: string,
+  wasListed: (stat: Stat) => boolean,
   { graceMs, message = 'unlock' }: RevokeOptions = {},
 ): Observable<unknown> {
+  const node = childPath(folder, name);
   const ifStillThere = (write$: Observable<unknown>): Observable<never> =>
-    catchUp(session, node).pipe(
+    catchUp(session, folder).pipe(
       mergeMap(() => readStat(session, node)),
-      filter(wasListed),
-      mergeMap(() => write$),
+      mergeMap((stat) => {
+        if (!stat || !wasListed(stat)) return EMPTY;
+        if (stat.ephemeralOwner) return write$;
+        throw noLock(
+          folder,
+          `headed by ${name}, which is not ephemeral and may be someone's data. If it is a stray, delete it.`,
+        );
+      }),
       tolerate('NO_NODE'),
       retryIdempotent(),
       ignoreElements(),
@@ -98,12 +106,18 @@ function dismiss(
 function checkIsLock(path: string, names: readonly string[]): void {
   const line = contendersOf(names);
   const has = (marker: RegExp): boolean => line.some(({ name }) => marker.test(name));
-  const refusal = (what: string): ZooKeeperError =>
-    new ZooKeeperError('INVALID_ARGUMENT', `The path of revoke must be a lock's, but ${path} is ${what}`, { path });
 
   // A write to a candidate's node uses up the watch of a Curator latch behind it, which is then never woken.
-  if (has(/(?:^|-)latch-\d{10}$/)) throw refusal('an election. Have its leader unsubscribe, or delete its node.');
+  if (has(/(?:^|-)latch-\d{10}$/)) throw noLock(path, 'an election. Have its leader unsubscribe, or delete its node.');
   // A waiter has a lease node too, and only `permits`, which is stored nowhere, tells it from a holder.
   if (has(/(?:^|-)lease-\d{10}$/) || (line.length === 0 && names.includes('leases')))
-    throw refusal('a semaphore. To ask one of its holders, write "unlock" to that holder\'s node under leases/.');
+    throw noLock(path, 'a semaphore. To ask one of its holders, write "unlock" to that holder\'s node under leases/.');
+  if (has(/(?:^|-)queue-(?:\d\d-?)?\d{10}$/)) throw noLock(path, 'a queue. Check the path.');
+  if (has(/(?:^|-)party-\d{10}$/)) throw noLock(path, 'a double barrier. Check the path.');
+}
+
+function noLock(path: string, what: string): ZooKeeperError {
+  return new ZooKeeperError('INVALID_ARGUMENT', `The path of revoke must be a lock's, but ${path} is ${what}`, {
+    path,
+  });
 }

@@ -106,6 +106,15 @@ it('fails a waiter whose node in the inner lock is deleted, and serves the next'
   });
 });
 
+it("serves those in line when its inner lock's sequence runs out, and turns a newcomer away", () => {
+  marbles(({ ensemble, session, other, expectObservable }) => {
+    ensemble.setSequence('/s/locks', 2 ** 31 - 3);
+    expectObservable(status(session, 1), '^---!').toBe('h');
+    expectObservable(status(other, 1), '-^').toBe('-w--h');
+    expectObservable(status(session, 1), '--^').toBe('--#', undefined, failure('SEQUENCE_EXHAUSTED'));
+  });
+});
+
 it.each([
   { permits: 0 },
   { permits: -1 },

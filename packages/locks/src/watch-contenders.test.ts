@@ -41,13 +41,14 @@ it('gives the node and kind of each, and an id only where one can be read', () =
 
 it('reads each id once, keeps it through a revocation, and watches only the folder', () => {
   marbles(({ ensemble, session, other, at, expectObservable, flush }) => {
+    at(0, () => other.rx.create('/l'));
     at(1, () => lock(other, '/l', { id: 'a' }));
     at(2, () => revoke(other, '/l'));
     at(3, () => lock(other, '/l', { id: 'b' }));
     expectObservable(line(session)).toBe('01-2', ['', 'A', 'Ab'] as never);
     flush();
-    expect(ensemble.requests(session).filter(({ command }) => command === 'get')).toHaveLength(2);
-    expect(ensemble.watches(session)).toEqual([{ kind: 'children', path: '/l' }]);
+    expect(ensemble.requests(session).filter(({ path }) => path !== '/l')).toHaveLength(2);
+    expect(ensemble.watches(session).map(({ path }) => path)).toEqual(['/l', '/l']);
   });
 });
 
@@ -58,6 +59,18 @@ it('is silent while suspended, and then shows the present line', () => {
     at(4, () => lock(other, '/l', { id: 'b' }));
     at(6, () => ensemble.reconnect(session));
     expectObservable(line(session), '-^').toBe('-A----B');
+  });
+});
+
+it('shows a contender that got the name of a former one during a disconnection', () => {
+  marbles(({ ensemble, session, other, at, expectObservable }) => {
+    const take = (id: string) => other.rx.create('/l/write-', id, { mode: 'ephemeral-sequential', parents: true });
+    at(0, () => take('a'));
+    at(2, () => ensemble.disconnect(session));
+    at(3, () => other.rx.delete('/l', { recursive: true }));
+    at(4, () => take('b'));
+    at(5, () => ensemble.reconnect(session));
+    expectObservable(line(session), '-^').toBe('-A---B');
   });
 });
 

@@ -7,11 +7,11 @@ import {
   readData,
   type Session,
   watchChildren,
+  watchData,
 } from '@rxkeeper/core';
 import {
   catchError,
   defaultIfEmpty,
-  defer,
   distinctUntilChanged,
   forkJoin,
   map,
@@ -21,15 +21,16 @@ import {
   tap,
   throwError,
 } from 'rxjs';
-import { holdersOf, kindOf, type LockKind } from './holders';
+import { excludesOthers, holdersOf } from './holders';
 
 /** One who holds a lock or waits for it. */
 export interface LockContender {
-  /** Missing if it gave none, or if a revocation overwrote it before it was first read. */
+  /** Missing if it gave none, if an ACL hides it, or if a revocation overwrote it before it was first read. */
   id?: string;
   /** The name of its node in the lock's folder. */
   node: string;
-  kind: LockKind;
+  /** What it asks for. Only readers share. */
+  kind: 'exclusive' | 'read' | 'write';
   /** Whether its turn has come, as the server sees it. It may itself be suspended, or not have heard yet. */
   holds: boolean;
 }
@@ -37,6 +38,8 @@ export interface LockContender {
 interface Identified extends Contender {
   readonly id?: string;
 }
+
+const WRITER = /(?:__WRIT__|(?:^|[-_])write-)\d{10}$/;
 
 /**
  * Emits the contenders of the lock at `path`, first in line first: now, and on each change. It takes no place in the
@@ -46,19 +49,28 @@ interface Identified extends Contender {
  * watchContenders(session, '/locks/index').subscribe(console.table);
  */
 export function watchContenders(session: Session, path: string): Observable<LockContender[]> {
-  return defer(() => {
-    let known = new Map<string, Identified>();
-    const identified = (contender: Contender): Observable<Identified | undefined> =>
-      known.has(contender.name) ? of(known.get(contender.name)) : identify(session, path, contender);
+  // Other clients' names may have no guid, and then they come again in a folder that is made anew.
+  return watchData(session, path).pipe(
+    distinctUntilChanged((a, b) => a?.stat.czxid === b?.stat.czxid),
+    switchMap(() => watchLine(session, path)),
+    distinctUntilChanged(
+      (a, b) => a.length === b.length && a.every(({ name, id }, at) => name === b[at]?.name && id === b[at].id),
+    ),
+    map(describe),
+  );
+}
 
-    return watchChildren(session, path).pipe(
-      switchMap((names) => forkJoin(contendersOf(names).map(identified)).pipe(defaultIfEmpty([]))),
-      map((line: (Identified | undefined)[]) => line.filter((contender) => contender !== undefined)),
-      distinctUntilChanged((a, b) => a.length === b.length && a.every((contender, at) => contender === b[at])),
-      tap((line) => (known = new Map(line.map((contender) => [contender.name, contender])))),
-      map(describe),
-    );
-  });
+/** Reads each contender's id once. */
+function watchLine(session: Session, folder: string): Observable<Identified[]> {
+  let known = new Map<string, Identified>();
+  const identified = (contender: Contender): Observable<Identified | undefined> =>
+    known.has(contender.name) ? of(known.get(contender.name)) : identify(session, folder, contender);
+
+  return watchChildren(session, folder).pipe(
+    switchMap((names) => forkJoin(contendersOf(names).map(identified)).pipe(defaultIfEmpty([]))),
+    map((line: (Identified | undefined)[]) => line.filter((contender) => contender !== undefined)),
+    tap((line) => (known = new Map(line.map((contender) => [contender.name, contender])))),
+  );
 }
 
 /** Emits `undefined` for a contender that has left meanwhile. */
@@ -77,4 +89,9 @@ function describe(line: readonly Identified[]): LockContender[] {
     kind: kindOf(contender),
     holds: at < holders,
   }));
+}
+
+function kindOf(contender: Contender): LockContender['kind'] {
+  if (!excludesOthers(contender)) return 'read';
+  return WRITER.test(contender.name) ? 'write' : 'exclusive';
 }

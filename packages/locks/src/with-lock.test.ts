@@ -100,7 +100,7 @@ it.each<[unknown, unknown, RegExp]>([
   [() => 1, { timeout: 5 }, /withLock.*It takes id, rideOutDisconnects, timeoutMs, signal/],
   [() => 1, { timeoutMs: -1 }, /timeoutMs/],
   [() => 1, null, /withLock/],
-  ['work', undefined, /must be a function/],
+  ['work', undefined, /work of withLock must be a function/],
 ])('refuses the work %p with the options %j before it sends anything', async (work, options, message) => {
   expect(await timeline(withLock(session, '/l', work as never, options as never))).toEqual([
     [0, expect.objectContaining({ code: 'INVALID_ARGUMENT', message: expect.stringMatching(message) })],

@@ -1,4 +1,12 @@
-import { checkOptions, type Lease, optionTypes, type Session, type WaitOptions, withLease } from '@rxkeeper/core';
+import {
+  checkFunction,
+  checkOptions,
+  type Lease,
+  optionTypes,
+  type Session,
+  type WaitOptions,
+  withLease,
+} from '@rxkeeper/core';
 import { z } from 'zod';
 import { lock } from './lock';
 import { lockOptions, type LockOptions } from './lock-options';
@@ -9,7 +17,8 @@ const schema = lockOptions.extend({
 });
 
 /**
- * Runs `work` once under the exclusive lock at `path`, and resolves with its result after the release.
+ * Runs `work` once under the exclusive lock at `path`, and resolves with its result after the release. If the
+ * lease ends first, it rejects once the work has settled: with the session's fatal error, or else `LEASE_LOST`.
  *
  * @example
  * await withLock(session, '/locks/stock', (lease) => restock(lease.token), { timeoutMs: 5000 });
@@ -20,6 +29,7 @@ export async function withLock<T>(
   work: (lease: Lease) => Promise<T> | T,
   options?: LockOptions & WaitOptions,
 ): Promise<T> {
+  checkFunction('withLock', 'work', work);
   if (options === undefined) return withLease(lock(session, path), work);
   checkOptions('withLock', schema, options);
   const { timeoutMs, signal, ...claimOptions } = options;
