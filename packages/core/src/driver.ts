@@ -47,8 +47,8 @@ export interface DriverConnection {
   /** Milliseconds on a monotonic clock. */
   now(): number;
   /**
-   * When, by `now`, the process last woke from a stall of over a third of the timeout, in which it could send no ping.
-   * It is already up to date in the code that runs first after the stall.
+   * When, by `now`, the process last woke from a stall that may have left the server without a sign of life for
+   * half the timeout. It is already up to date in the code that runs first after the stall.
    */
   lastStall?(): number | undefined;
   /** A source of UUIDs other than `crypto.randomUUID`, for repeatable runs. */

@@ -9,6 +9,11 @@ export function report<E>(error: E, handler: (error: E) => void = warn): void {
   }
 }
 
+/** Runs a step that calls users' code, for one of many who must all be told. RxJS passes on what a teardown throws. */
+export function isolated(step: () => void): void {
+  report(undefined, step);
+}
+
 function warn(error: unknown): void {
   try {
     process.emitWarning(error as Error);

@@ -15,6 +15,7 @@ function start() {
     heartbeat: (_: string, done: (answered: boolean) => void) => void beats.push({ at: host.now(), done }),
   };
   const clock = new LeaseClock(host);
+  clock.connected();
   const attend = () => clock.attend('/n', () => told.push(clock.isRunning()));
   return { clock, host, beats, told, attend };
 }
@@ -67,4 +68,31 @@ it('a lease that ran out unnoticed ends before a late answer starts the next', (
   expect(clock.isRunning()).toBe(false);
   clock.writeAnswered(900);
   expect(told).toEqual([false, true]);
+});
+
+it('a stall that is a whole timeout past delays no lease', () => {
+  const { clock, host } = start();
+  host.stall = 0;
+  jest.advanceTimersByTime(T);
+  clock.writeAnswered(T);
+  expect(clock.isRunning()).toBe(true);
+});
+
+it.each([
+  ['lost', false, T / 3],
+  ['answered', true, T / 6 + T / 2],
+])('after a pause a lease runs for a third of the timeout, and longer only by a heartbeat: %s', (_, answered, ms) => {
+  const { clock, beats, attend } = start();
+  jest.advanceTimersByTime(T);
+  clock.writeAnswered(T);
+  attend();
+  jest.advanceTimersByTime(T / 6 - 1);
+  clock.writeAnswered(Date.now());
+  jest.advanceTimersByTime(1);
+  expect(beats.map(({ at }) => at)).toEqual([T + T / 6]);
+  beats[0].done(answered);
+  jest.advanceTimersByTime(ms - T / 6 - 1);
+  expect(clock.isRunning()).toBe(true);
+  jest.advanceTimersByTime(1);
+  expect(clock.isRunning()).toBe(false);
 });

@@ -24,6 +24,9 @@ export class LeaseClock {
   private readonly holders = new Set<Holder>();
   /** Infinity while the driver vouches for the session. */
   private provenAt = -Infinity;
+  /** When the session last showed itself, by a connection or a write, and when it first did so after a pause. */
+  private activeAt = -Infinity;
+  private wokeAt = -Infinity;
   private trustedFrom = -Infinity;
   private knownStall: number | undefined;
   private lastBeatAt = -Infinity;
@@ -65,15 +68,24 @@ export class LeaseClock {
     });
   }
 
+  /**
+   * The leader expires sessions, and a follower tells it of their activity only every half tick, which is T/6 at most.
+   * Until a write that was sent that much later is answered, the leader may still be counting from before a pause.
+   */
   writeAnswered(sentAt: number): void {
+    const { timeoutMs } = this.host;
+    if (sentAt - this.activeAt > timeoutMs / 3) this.wokeAt = sentAt;
+    this.activeAt = Math.max(this.activeAt, sentAt);
+
     const stall = this.host.lastStall();
-    if (stall !== this.knownStall) {
-      // After a stall the session may be moments from expiry, and a follower tells the leader of its new activity only
-      // every half tick. So the first answer proves nothing; one to a write sent T/6 later does.
+    if (stall !== undefined && stall !== this.knownStall) {
+      // After a stall the session may be moments from expiry. One that has lived a whole timeout since is not.
       this.knownStall = stall;
-      this.trustedFrom = this.host.now() + this.host.timeoutMs / 6;
+      if (sentAt - stall < timeoutMs) this.trustedFrom = this.host.now() + timeoutMs / 6;
     }
-    if (sentAt >= this.trustedFrom && sentAt > this.provenAt) this.prove(sentAt);
+    // A client that stays connected was heard within 2T/3, even if its pings were held up. That leaves T/3.
+    const provenAt = sentAt < this.wokeAt + timeoutMs / 6 ? this.wokeAt - timeoutMs / 6 : sentAt;
+    if (sentAt >= this.trustedFrom && provenAt > this.provenAt) this.prove(provenAt);
   }
 
   vouch(healthy: boolean): void {
@@ -82,8 +94,9 @@ export class LeaseClock {
     this.plan();
   }
 
-  /** A heartbeat that the former connection lost is no reason to delay the next. */
-  reconnected(): void {
+  /** The leader hears of each connection at once. A heartbeat that the former one lost is no reason to delay the next. */
+  connected(): void {
+    this.activeAt = this.host.now();
     this.lastBeatAt = -Infinity;
   }
 
@@ -108,7 +121,7 @@ export class LeaseClock {
 
   private get nextBeatAt(): number {
     if (this.beating || !this.host.connected) return Infinity;
-    return Math.max(Math.max(this.provenAt, this.lastBeatAt) + this.host.timeoutMs / 6, this.trustedFrom);
+    return Math.max(Math.max(this.provenAt, this.lastBeatAt, this.wokeAt) + this.host.timeoutMs / 6, this.trustedFrom);
   }
 
   private prove(at: number): void {

@@ -11,6 +11,7 @@ import {
 import { sessionTopic } from '../diagnostics';
 import type { DriverConnection, DriverRequest } from '../driver';
 import { ZooKeeperError } from '../errors';
+import { isolated } from '../report';
 import { Channel } from './channel';
 import { closedError, connectTimeoutError, endedError, silenceError } from './explanations';
 import { Keepers } from './keepers';
@@ -116,7 +117,7 @@ export class Link {
     this.timeoutMs = timeoutMs;
     this.epoch++;
     this.state = 'connected';
-    this.clock.reconnected();
+    this.clock.connected();
     this.channel.flush();
     this.announce();
   }
@@ -144,11 +145,11 @@ export class Link {
     this.clock.stop();
     this.announce();
     this.failure = error;
-    for (const dependant of [...this.dependants]) dependant.error(error);
+    for (const dependant of [...this.dependants]) isolated(() => dependant.error(error));
     this.watches.fail(error);
     this.channel.fail(error);
     this.ended.next(error);
-    this.ended.complete();
+    isolated(() => this.ended.complete());
     // Closing removes the session's nodes, and work that cannot be stopped may still rely on them.
     const patienceMs = error.code === 'SESSION_CLOSED' ? this.timeoutMs : 0;
     race(this.retained.none$, timer(patienceMs)).subscribe(() =>
