@@ -1,6 +1,7 @@
 import { requestTopic } from '../diagnostics';
 import type { Command, DriverCommands, DriverConnection, DriverRequest } from '../driver';
 import { type ErrorCode, ZooKeeperError } from '../errors';
+import { isolated } from '../report';
 import { requestBytes } from './request-size';
 
 export type Result<C extends Command> = DriverCommands[C]['result'];
@@ -63,7 +64,7 @@ export class Channel {
     const calls = [...this.inFlight, ...this.unsent];
     this.inFlight.clear();
     this.unsent.clear();
-    for (const call of calls) call.fail(error);
+    for (const call of calls) isolated(() => call.fail(error));
   }
 
   /** How many bytes `request` could grow by and still be accepted; negative if it is too large. */

@@ -1,5 +1,6 @@
 import type { Subscriber } from 'rxjs';
 import type { DriverListener } from '../driver';
+import { isolated } from '../report';
 
 export type WatchEvent = Parameters<DriverListener['watchFired']>[0];
 export type WatchKind = 'data' | 'children';
@@ -26,14 +27,16 @@ export class WatchTable {
     const data = event === 'children' ? undefined : this.tables.data.get(path);
     const children = event === 'children' || event === 'deleted' ? this.tables.children.get(path) : undefined;
     for (const subscriber of [...(data ?? []), ...(children ?? [])]) {
-      subscriber.next(event);
-      subscriber.complete();
+      isolated(() => {
+        subscriber.next(event);
+        subscriber.complete();
+      });
     }
   }
 
   fail(error: Error): void {
     for (const waiting of [...this.tables.data.values(), ...this.tables.children.values()]) {
-      for (const subscriber of [...waiting]) subscriber.error(error);
+      for (const subscriber of [...waiting]) isolated(() => subscriber.error(error));
     }
   }
 }
