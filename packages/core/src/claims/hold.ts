@@ -64,7 +64,7 @@ function holding(node: Owned, token: bigint, options: HoldOptions): Observable<C
       const proof$: Observable<unknown> = confirmed && index === 0 ? of(0) : confirm$;
       return proof$.pipe(
         filter(tenure.isValid),
-        map((): Claim => ({ status: 'held', lease: createLease({ node, tenure }, token, releaseRequested$) })),
+        map((): Claim => ({ status: 'held', lease: createLease(node, tenure, token, releaseRequested$) })),
       );
     }),
     skipWhile((claim) => claim === SUSPENDED),

@@ -1,4 +1,5 @@
 import type { Observable } from 'rxjs';
+import { Keepers } from '../session/keepers';
 import type { Owned } from './owned-node';
 import type { RunningTenure } from './tenure';
 
@@ -22,32 +23,46 @@ export interface Lease {
 export type Claim<L extends Lease = Lease> =
   { status: 'waiting' } | { status: 'held'; lease: L } | { status: 'suspended' };
 
-interface Inside {
+/** What stands behind a lease. */
+export interface Inside {
   readonly node: Owned;
   readonly tenure: RunningTenure;
+  /** The promises that were passed to `retain` and have not settled. */
+  readonly retained: Keepers;
 }
 
 // A property, so that it survives `{ ...lease }`; a function, so that logging a lease does not print the session.
 const INSIDE = Symbol('rxkeeper.lease');
 
-export function createLease(inside: Inside, token: bigint, releaseRequested$: Observable<void>): Lease {
-  const { node, tenure } = inside;
-  const lease: Lease & { [INSIDE]: () => Inside } = {
+// One getter for all leases. V8 keeps a getter of an object's own, with all that it reaches, until a full collection.
+const lazySignal: PropertyDescriptor = {
+  enumerable: true,
+  get(this: Lease) {
+    return insideOf(this)?.tenure.signal;
+  },
+};
+
+export function createLease(
+  node: Owned,
+  tenure: RunningTenure,
+  token: bigint,
+  releaseRequested$: Observable<void>,
+): Lease {
+  const inside: Inside = { node, tenure, retained: new Keepers() };
+  const lease: Omit<Lease, 'signal'> & { [INSIDE]: () => Inside } = {
     path: node.path,
     token,
-    get signal() {
-      return tenure.signal;
-    },
     releaseRequested$,
     isValid: tenure.isValid,
     retain(work) {
-      const letGo = node.keep();
+      const undo = [node.keep(), inside.retained.add()];
+      const letGo = (): void => undo.forEach((step) => step());
       Promise.resolve(work).then(letGo, letGo);
       return work;
     },
     [INSIDE]: () => inside,
   };
-  return lease;
+  return Object.defineProperty(lease, 'signal', lazySignal) as Lease & typeof lease;
 }
 
 /** What stands behind `lease`; nothing for one that a test has made up. */

@@ -2,7 +2,6 @@ import { AsyncSubject, Observable, map, repeat, type Subscriber, filter, take } 
 import { report } from '../report';
 import { isFatal, ZooKeeperError } from '../errors';
 import type { NodeData, Stat } from '../node';
-import { Keepers } from '../session/keepers';
 import type { Link } from '../session/link';
 import { untilChanged } from '../watches/until-changed';
 
@@ -20,8 +19,6 @@ export interface OwnedNode {
 export class Owned implements OwnedNode {
   /** Set once the node is known to be gone. Its name may by then be someone else's. */
   lost = false;
-  /** Work that keeps the node. */
-  readonly work = new Keepers();
   private readonly removed = new AsyncSubject<void>();
   private users = 1;
 
@@ -51,7 +48,7 @@ export class Owned implements OwnedNode {
 
   /** Throws `LEASE_LOST` unless `stat`, as just read, is this node's. */
   confirm(stat: Stat | undefined): Stat {
-    if (stat && stat.ephemeralOwner === this.link.id) return stat;
+    if (!this.lost && stat && stat.ephemeralOwner === this.link.id) return stat;
     throw this.lose();
   }
 
@@ -62,7 +59,7 @@ export class Owned implements OwnedNode {
   }
 
   keep(): () => void {
-    const undo = [this.use(), this.work.add(), this.link.retained.add()];
+    const undo = [this.use(), this.link.retained.add()];
     return () => undo.splice(0).forEach((step) => step());
   }
 

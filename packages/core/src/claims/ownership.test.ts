@@ -1,5 +1,5 @@
 import type { MemoryEnsemble } from '@rxkeeper/testing';
-import { concat, ignoreElements, map, mergeMap } from 'rxjs';
+import { concat, ignoreElements, map, mergeMap, timer } from 'rxjs';
 import { createSequential, ownEphemeral, ownSequential, type Session } from '..';
 import { failure, marbles } from '../../test/marbles';
 
@@ -92,6 +92,15 @@ describe('a node with a fixed name', () => {
       expectObservable(lost$).toBe('--#', {}, failure('LEASE_LOST'));
     });
     expect(ensemble.node('/n')).toBeDefined();
+  });
+
+  it('is lost, even if another subscriber of its session has made the name again', () => {
+    marbles(({ session, other, at, expectObservable }) => {
+      at(1, () => other.rx.delete('/n'));
+      at(2, () => ownEphemeral(session, '/n'));
+      const lateLook$ = ownEphemeral(session, '/n').pipe(mergeMap(({ data$ }) => timer(3).pipe(mergeMap(() => data$))));
+      expectObservable(lateLook$).toBe('---#', {}, failure('LEASE_LOST'));
+    });
   });
 });
 

@@ -7,6 +7,7 @@ import {
   mergeMap,
   type Observable,
   type ObservableInput,
+  of,
   type OperatorFunction,
   switchMap,
   takeUntil,
@@ -29,32 +30,33 @@ export function whileHeld<L extends Lease, T>(work: (lease: L) => ObservableInpu
   return (claim$) =>
     defer(() => {
       checkFunction('whileHeld', 'work', work);
+      let formerWork$: Observable<unknown> = of(undefined);
+      const run = (lease: L): Observable<T | typeof DONE> => {
+        const inside = insideOf(lease);
+        if (!inside) return runOnce(lease, work);
+        return formerWork$.pipe(
+          filter(inside.tenure.isValid),
+          mergeMap(() => {
+            formerWork$ = inside.retained.none$;
+            return runOnce(lease, work).pipe(finalize(inside.node.keep()));
+          }),
+          // A lease can end without a word on the stream, as when an operator upstream switches to another claim.
+          takeUntil(inside.tenure.ended),
+        );
+      };
       return claim$.pipe(
         endWith(undefined),
-        switchMap((claim) => (claim?.status === 'held' ? runUnder(claim.lease, work) : EMPTY)),
+        switchMap((claim) => (claim?.status === 'held' ? run(claim.lease) : EMPTY)),
         takeWhile((value): value is T => value !== DONE),
       );
     });
 }
 
-function runUnder<L extends Lease, T>(lease: L, work: (lease: L) => ObservableInput<T>): Observable<T | typeof DONE> {
-  const work$ = defer(() => {
+function runOnce<L extends Lease, T>(lease: L, work: (lease: L) => ObservableInput<T>): Observable<T | typeof DONE> {
+  return defer(() => {
     const result = work(lease);
     return isPromiseLike(result) ? lease.retain(Promise.resolve(result)) : result;
   }).pipe(endWith(DONE)) as Observable<T | typeof DONE>;
-
-  const inside = insideOf(lease);
-  if (!inside) return work$;
-  const { node, tenure } = inside;
-  return node.work.none$.pipe(
-    filter(tenure.isValid),
-    mergeMap(() => {
-      const letGo = node.keep();
-      return work$.pipe(finalize(letGo));
-    }),
-    // A lease can end without a word on the stream, as when an operator upstream switches to another claim.
-    takeUntil(tenure.ended),
-  );
 }
 
 function isPromiseLike(value: unknown): value is PromiseLike<unknown> {

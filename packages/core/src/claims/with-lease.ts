@@ -2,8 +2,7 @@ import { asyncScheduler, firstValueFrom, fromEvent, isObservable, type Observabl
 import { z } from 'zod';
 import { ZooKeeperError } from '../errors';
 import { checkFunction, checkOptions, optionTypes } from '../input/options';
-import { type Claim, insideOf, type Lease } from './lease';
-import type { Owned } from './owned-node';
+import { type Claim, type Inside, insideOf, type Lease } from './lease';
 
 /** How long {@link withLease} waits. Once the work has started, neither option has any effect. */
 export interface WaitOptions {
@@ -42,8 +41,8 @@ export async function withLease<L extends Lease, T>(
 
   const claim = new Subscription();
   const lease = await acquire(claim$, claim, options ?? {});
-  const node = insideOf(lease)?.node;
-  const letGo = node?.keep();
+  const inside = insideOf(lease);
+  const letGo = inside?.node.keep();
   let outcome: { value: T } | { error: unknown } | undefined;
   try {
     if (lease.isValid()) outcome = { value: await work(lease) };
@@ -54,8 +53,8 @@ export async function withLease<L extends Lease, T>(
   claim.unsubscribe();
   letGo?.();
 
-  if (!outcome || !lasted) throw node?.link.fatal ?? lostError(lease, outcome);
-  if (node) await released(node);
+  if (!outcome || !lasted) throw inside?.node.link.fatal ?? lostError(lease, outcome);
+  if (inside) await released(inside);
   if ('error' in outcome) throw outcome.error;
   return outcome.value;
 }
@@ -100,8 +99,8 @@ function acquire<L extends Lease>(
   });
 }
 
-async function released(node: Owned): Promise<void> {
-  if (!node.givenUp) await firstValueFrom(node.work.none$);
+async function released({ node, retained }: Inside): Promise<void> {
+  if (!node.givenUp) await firstValueFrom(retained.none$);
   // A claim that others share is still held, and there is nothing to wait for.
   if (node.givenUp) await firstValueFrom(node.removed$);
 }
