@@ -1,10 +1,12 @@
 import type { Scenario } from './harness/run-seed';
 import { barrierScenario } from './scenarios/barrier';
+import { commitScenario } from './scenarios/commit';
 import { configurationScenario } from './scenarios/configuration';
 import { doubleBarrierScenario } from './scenarios/double-barrier';
 import { electionScenario } from './scenarios/election';
 import { lockScenario, withLockScenario } from './scenarios/lock';
 import { groupScenario, serviceScenario } from './scenarios/presence';
+import { priorityQueueScenario, queueScenario } from './scenarios/queue';
 import { readWriteLockScenario } from './scenarios/read-write-lock';
 import { semaphoreScenario } from './scenarios/semaphore';
 import { watchesScenario } from './scenarios/watches';
@@ -19,6 +21,9 @@ export const RECIPES: Readonly<Record<string, Scenario>> = {
   election: electionScenario,
   barrier: barrierScenario,
   'double-barrier': doubleBarrierScenario,
+  queue: queueScenario,
+  'priority-queue': priorityQueueScenario,
+  commit: commitScenario,
   group: groupScenario,
   service: serviceScenario,
   configuration: configurationScenario,

@@ -5,7 +5,14 @@ import { RECIPES } from './recipes';
 /** In a process of its own, as the simulation takes over RxJS's timers and runs several times slower inside jest. */
 function simulate(...args: string[]): Promise<{ code: unknown; output: string }> {
   return new Promise((resolve) => {
-    const command = ['--import', 'tsx', join(__dirname, 'main.ts'), ...args];
+    // Inlining takes longer to compile than it saves in so short a run.
+    const command = [
+      '--no-turbo-inlining',
+      '--require',
+      join(__dirname, 'load-typescript.js'),
+      join(__dirname, 'main.ts'),
+      ...args,
+    ];
     const options = { cwd: join(__dirname, '../..'), timeout: 280_000 };
     execFile(process.execPath, command, options, (error, stdout, stderr) =>
       resolve({ code: error ? (error.code ?? error.signal) : 0, output: stdout + stderr }),
@@ -28,6 +35,14 @@ test('a seed gives the same trace in another process', async () => {
   const [first, second] = await Promise.all([simulate('lock', '--replay', '7'), simulate('lock', '--replay', '7')]);
   expect(first).toEqual({ code: 0, output: expect.stringContaining('-> create /locks/job/_c_') });
   expect(second).toEqual(first);
+});
+
+test('threads share the seeds without changing what happens', async () => {
+  const countsWith = async (threads: string): Promise<string | undefined> =>
+    (await simulate('lock', '--seeds', '11', '--counts', '--threads', threads)).output.split('\n')[1];
+  const alone = await countsWith('1');
+  expect(alone).toMatch(/holds \d+/);
+  expect(await countsWith('2')).toBe(alone);
 });
 
 test('an unknown recipe is refused with the list of the known ones', async () => {

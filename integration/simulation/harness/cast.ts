@@ -16,6 +16,7 @@ interface Job {
 /** The hosts of a run and the jobs that they do, round after round. */
 export class Cast {
   private readonly jobs = new Set<Job>();
+  private pending = (): boolean => false;
 
   constructor(private readonly world: World) {}
 
@@ -37,6 +38,15 @@ export class Cast {
   /** A job that starts again whenever it ends, until the run is over. */
   keep(host: Host, round: Round): void {
     this.repeat(host, Infinity, round);
+  }
+
+  /** Keeps the faults coming for as long as `pending`, also after the finite jobs are done. */
+  awaits(pending: () => boolean): void {
+    this.pending = pending;
+  }
+
+  get done(): boolean {
+    return this.busy().length === 0 && !this.pending();
   }
 
   /** The hosts that have a finite job left or, once the run is over, any job. */

@@ -9,6 +9,11 @@ export class Peer {
   readonly openedAt: number;
   /** Set as soon as the session has met a fatal error or was closed. */
   dead = false;
+  /** Whether a fault has hit it. */
+  struck = false;
+  cutOffUntil = 0;
+  /** When it sent the last write that was answered. */
+  provenAt = -Infinity;
   changesInFlight = 0;
   /** Each unsubscribes one of its running streams. */
   readonly interruptions = new Set<() => void>();
@@ -74,6 +79,12 @@ export class Peer {
     }
   }
 
+  /** For whenever one of its leases is valid. The margin is there for real servers, so few runs would miss it. */
+  checkLease(): void {
+    const ageMs = this.world.clock.now - this.provenAt;
+    if (ageMs > TIMEOUT_MS / 2) this.world.fail('a lease rests on a recent write', `${this.name}: ${ageMs} ms`);
+  }
+
   /** Fails the run unless `error` is this session's end. */
   excuse(error: unknown): void {
     if (this.dead && isFatal(error)) return;
@@ -84,6 +95,7 @@ export class Peer {
     const { world, name } = this;
     this.dead = true;
     world.note(name, 'ends', reason);
+    if (!this.struck && reason !== 'closed') world.fail('a session ends only by a fault', name);
     if (hasCode(reason, 'SESSION_EXPIRED')) world.count('sessions expired');
     if (this.streams.size === 0) return;
     world.clock.after(1, () => {

@@ -2,6 +2,7 @@ import { setImmediate } from 'node:timers/promises';
 import { config } from 'rxjs';
 import { Cast } from './cast';
 import { Storm } from './storm';
+import { isQuiet } from './wiretap';
 import { TIMEOUT_MS, World } from './world';
 
 /** How one recipe is used, and what must hold meanwhile. */
@@ -52,15 +53,16 @@ async function play(world: World, scenario: Scenario): Promise<void> {
     if (cast.busy().length > 0) world.fail('everyone finishes', `${cast.busy().join(', ')} did not`);
   };
   const comeToRest = async (): Promise<void> => {
-    await run(PATIENCE_MS);
-    if (!clock.idle) world.fail('no timer is left', 'virtual time runs on');
+    // With the ensemble and the scenario at rest, any timer that remains is the library's.
+    await run(PATIENCE_MS, () => !clock.awaited && isQuiet(world));
+    if (!clock.idle) world.fail('no timer is left', 'one runs on with nothing to do');
   };
 
   ensemble.afterStep(check);
   forbidTheft(world);
   new Storm(world);
   scenario.setUp(world, cast);
-  await run(STORM_MS, () => cast.busy().length === 0);
+  await run(STORM_MS, () => cast.done);
 
   enter(world, 'calm');
   for (const { session } of world.peers) ensemble.heal(session);
@@ -68,9 +70,8 @@ async function play(world: World, scenario: Scenario): Promise<void> {
   // Long enough for the sessions of crashed hosts to expire.
   await run(2 * TIMEOUT_MS);
   for (let waitedMs = 0; waitedMs < PATIENCE_MS && world.goals.some(({ unmet }) => unmet()); waitedMs += TIMEOUT_MS) {
-    const until = clock.now + TIMEOUT_MS;
     clock.after(TIMEOUT_MS, () => undefined);
-    await run(until - clock.now);
+    await run(TIMEOUT_MS);
   }
   for (const goal of world.goals) {
     const detail = goal.unmet();

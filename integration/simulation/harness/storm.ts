@@ -1,9 +1,9 @@
-import type { DriverRequest } from '@rxkeeper/core';
+import type { Command, DriverRequest } from '@rxkeeper/core';
 import type { Peer } from './peer';
 import { isChange } from './wiretap';
 import { TIMEOUT_MS, type World } from './world';
 
-const FAULTS = [
+export const FAULTS = [
   'lose reply',
   'lose request',
   'drop',
@@ -21,6 +21,7 @@ type Fault = (typeof FAULTS)[number];
 
 /** A fault in the recovery from another finds what neither does alone, so the next few requests are at higher risk. */
 const AFTERSHOCK = { requests: 5, risk: 0.15 };
+const TARGET_RISK = 0.5;
 
 /**
  * The faults of one run. Most strike while a request is in flight, above all one that changes something. Each run has
@@ -29,7 +30,11 @@ const AFTERSHOCK = { requests: 5, risk: 0.15 };
 export class Storm {
   private readonly mix: Fault[];
   private readonly risk: number;
+  /** Without it, the commands that come first or most often would use up the faults. */
+  private readonly target: Command | undefined;
   private readonly shaken = new Map<Peer, number>();
+  /** The sessions whose server has missed a write of their own. */
+  private readonly behind = new Set<Peer>();
   private faultsLeft: number;
 
   constructor(private readonly world: World) {
@@ -37,6 +42,7 @@ export class Storm {
     const often: Fault[] = ['lose reply', 'lose reply', 'lose request', 'unsubscribe'];
     this.mix = [dice.pick(FAULTS), ...[...FAULTS, ...often].filter(() => dice.chance(0.4))];
     this.risk = dice.pick([0.04, 0.1, 0.25]);
+    this.target = dice.pick([undefined, undefined, undefined, 'create', 'delete', 'set', 'set'] as const);
     this.faultsLeft = dice.between(2, 14);
     world.note('storm', `latency ${world.latencyMs} ms, risk ${this.risk}, ${this.faultsLeft} faults of`, this.mix);
 
@@ -55,11 +61,18 @@ export class Storm {
     const shaken = this.shaken.get(peer) ?? 0;
     if (shaken > 0) this.shaken.set(peer, shaken - 1);
     // A server that has just lost the quorum still answers `sync`.
-    if (request.command === 'sync' && this.mix.includes('isolate') && dice.chance(0.3)) {
-      return this.strike(peer, 'isolate', request, 0);
+    if (request.command === 'sync') {
+      if (this.behind.delete(peer) && dice.chance(0.5)) return this.inflict(peer, 'isolate');
+      if (this.mix.includes('isolate') && dice.chance(0.1)) return this.strike(peer, 'isolate', request, 0);
     }
-    const risk = Math.max(isChange(request) ? this.risk : this.risk / 4, shaken > 0 ? AFTERSHOCK.risk : 0);
+    const risk = Math.max(this.riskOf(request), shaken > 0 ? AFTERSHOCK.risk : 0);
     if (dice.chance(risk)) this.strike(peer, dice.pick(this.mix), request);
+  }
+
+  private riskOf(request: DriverRequest): number {
+    if (!isChange(request)) return this.risk / 4;
+    if (!this.target) return this.risk;
+    return request.command === this.target ? TARGET_RISK : this.risk / 2;
   }
 
   private strike(peer: Peer, fault: Fault, request?: DriverRequest, delayMs = this.inFlight()): void {
@@ -68,7 +81,10 @@ export class Storm {
     this.shaken.set(peer, AFTERSHOCK.requests);
     if (fault === 'lose reply' || fault === 'lose request') {
       // The server that the session reaches next has then not yet seen the write.
-      if (world.dice.chance(0.5)) this.inflict(peer, 'lag');
+      if (world.dice.chance(0.5)) {
+        this.inflict(peer, 'lag');
+        if (fault === 'lose reply') this.behind.add(peer);
+      }
       this.inflict(peer, fault, request);
     } else if (delayMs === 0 && fault === 'isolate') this.inflict(peer, fault);
     else world.clock.after(delayMs, () => this.inflict(peer, fault));
@@ -86,7 +102,10 @@ export class Storm {
     if (peer.dead || world.phase !== 'storm') return;
     world.note(peer.name, `FAULT ${fault}`);
     world.count('faults');
-    const reconnect = (): void => this.lift(peer, 'reconnect', () => ensemble.reconnect(session));
+    world.count(`fault: ${fault}`);
+    peer.struck = true;
+    const reconnect = (): void =>
+      void (peer.cutOffUntil = this.lift(peer, 'reconnect', () => ensemble.reconnect(session)));
     switch (fault) {
       case 'lose reply':
       case 'lose request': {
@@ -106,13 +125,14 @@ export class Storm {
         return reconnect();
       case 'isolate':
         ensemble.isolate(session);
-        return reconnect();
+        reconnect();
+        return dice.chance(0.5) ? this.keepReading(peer) : undefined;
       case 'lag':
         ensemble.lag(session, dice.pick([Infinity, Infinity, 1 + world.duration()]));
-        return this.lift(peer, 'lag ends', () => ensemble.lag(session, 0));
+        return void this.lift(peer, 'lag ends', () => ensemble.lag(session, 0));
       case 'delay':
         ensemble.delay(session, dice.between(1, dice.pick([20, TIMEOUT_MS / 8, TIMEOUT_MS / 3])));
-        return this.lift(peer, 'delay ends', () => ensemble.delay(session, 0));
+        return void this.lift(peer, 'delay ends', () => ensemble.delay(session, 0));
       case 'expire':
         return ensemble.expire(session);
       case 'close':
@@ -128,8 +148,17 @@ export class Storm {
     }
   }
 
-  /** Faults last a moment, or about as long as a lease, or about as long as the session. */
-  private lift(peer: Peer, what: string, undo: () => void): void {
+  /** An application's reads, which a server without a quorum still answers, must not pass for signs of life. */
+  private keepReading(peer: Peer): void {
+    const { clock } = this.world;
+    clock.after(TIMEOUT_MS / 10, () => {
+      if (peer.dead || clock.now >= peer.cutOffUntil) return;
+      peer.session.rx.exists('/').subscribe({ complete: () => this.keepReading(peer), error: () => undefined });
+    });
+  }
+
+  /** Faults last a moment, or about as long as a lease, or about as long as the session. Returns when this one ends. */
+  private lift(peer: Peer, what: string, undo: () => void): number {
     const { world } = this;
     const [least, most] = world.dice.pick([
       [0, 0.05],
@@ -138,10 +167,10 @@ export class Storm {
       [0.9, 1.6],
     ] as const);
     const lastsMs = 2 * world.latencyMs + world.dice.between(least * TIMEOUT_MS, most * TIMEOUT_MS);
-    world.clock.after(lastsMs, () => {
+    return world.clock.after(lastsMs, () => {
       world.note(peer.name, what);
       undo();
-    });
+    }).due;
   }
 
   private inFlight(): number {

@@ -28,6 +28,11 @@ export class VirtualClock {
     return this.timers.length === 0;
   }
 
+  /** Whether a timer of `after` is running, as opposed to one of RxJS's schedulers. */
+  get awaited(): boolean {
+    return this.timers.some(({ everyMs }) => everyMs === undefined);
+  }
+
   after(delayMs: number, run: () => void): Timer {
     return this.add({ due: this.now + delayMs, run });
   }

@@ -1,18 +1,29 @@
 import type { Driver, DriverRequest } from '@rxkeeper/core';
+import { isWrite } from '../../../packages/testing/src/memory/commands';
 import type { Connection } from '../../../packages/testing/src/memory/connection';
 import type { Quorum } from '../../../packages/testing/src/memory/quorum';
 import type { Peer } from './peer';
 import type { Change, World } from './world';
 
-/** Whose request each quorum is serving. */
-const serving = new WeakMap<Quorum, { peer?: Peer }>();
+/** A run's quorum, and whose request it is serving. */
+interface Tap {
+  readonly quorum: Quorum;
+  peer?: Peer;
+}
 
-export function isHeartbeat(request: DriverRequest): boolean {
+const taps = new WeakMap<World, Tap>();
+
+/** Whether no message is on its way, and the ensemble waits for no timeout. */
+export function isQuiet(world: World): boolean {
+  return taps.get(world)?.quorum.agenda.idle ?? true;
+}
+
+function isHeartbeat(request: DriverRequest): boolean {
   return request.command === 'set' && request.version === -2;
 }
 
 export function isChange(request: DriverRequest): boolean {
-  return ['create', 'delete', 'set'].includes(request.command) && !isHeartbeat(request);
+  return isWrite(request) && !isHeartbeat(request);
 }
 
 /** The ensemble's driver, telling the world of each request of `peer` and of each change that it makes. */
@@ -39,11 +50,13 @@ function tapClient(world: World, peer: Peer, connection: Connection): void {
     const request = typed as DriverRequest;
     const changes = isChange(request);
     const line = world.trace ? describe(request) : '';
-    world.note(peer.name, `  -> ${line}`);
+    if (world.trace) world.note(peer.name, `  -> ${line}`);
     world.count('requests');
     if (changes) peer.changesInFlight++;
     world.requests.next({ peer, request });
+    const sentAt = world.clock.now;
     send(typed, (answer) => {
+      if (isWrite(request) && answer.error !== 'CONNECTION_LOSS') peer.provenAt = sentAt;
       if (changes) peer.changesInFlight--;
       if (changes && answer.error === 'CONNECTION_LOSS') world.count(`lost ${request.command}s`);
       if (world.trace) world.note(peer.name, `  <- ${line}:`, answer.error ?? answer.result);
@@ -53,7 +66,7 @@ function tapClient(world: World, peer: Peer, connection: Connection): void {
 }
 
 function tapServer(world: World, peer: Peer, { server, quorum }: Connection): void {
-  const current = serving.get(quorum) ?? tapQuorum(world, quorum);
+  const current = taps.get(world) ?? tapQuorum(world, quorum);
   const attributed =
     <A extends unknown[], R>(serve: (...args: A) => R) =>
     (...args: A): R => {
@@ -67,8 +80,8 @@ function tapServer(world: World, peer: Peer, { server, quorum }: Connection): vo
 }
 
 /** One step can hold several transactions, and a lagging server shows the states between them. */
-function tapQuorum(world: World, quorum: Quorum): { peer?: Peer } {
-  const current: { peer?: Peer } = {};
+function tapQuorum(world: World, quorum: Quorum): Tap {
+  const current: Tap = { quorum };
   const commit = quorum.commit.bind(quorum);
   quorum.commit = (...changes) => {
     const owners = changes.map(({ path }) => quorum.tree.nodes.get(path)?.lifetime.owner);
@@ -80,7 +93,7 @@ function tapQuorum(world: World, quorum: Quorum): { peer?: Peer } {
       world.changes.next({ type, path, by, owner: owners[index] } as Change);
     });
   };
-  serving.set(quorum, current);
+  taps.set(world, current);
   return current;
 }
 

@@ -1,7 +1,7 @@
 import type { DriverRequest } from '@rxkeeper/core';
 import { createEnsemble, type MemoryEnsemble } from '@rxkeeper/testing';
 import { inspect } from 'node:util';
-import { type Observable, Subject, timer } from 'rxjs';
+import { Observable, Subject } from 'rxjs';
 import { Dice } from './dice';
 import type { Peer } from './peer';
 import { VirtualClock } from './virtual-clock';
@@ -74,8 +74,14 @@ export class World {
     return dice.between(0, dice.pick([0, trip, trip, 5 * trip, 5 * trip, TIMEOUT_MS / 5, TIMEOUT_MS * 1.5]));
   }
 
-  pause(): Observable<unknown> {
-    return timer(this.duration());
+  pause(ms = this.duration()): Observable<unknown> {
+    return new Observable((subscriber) => {
+      const timer = this.clock.after(ms, () => {
+        subscriber.next(0);
+        subscriber.complete();
+      });
+      return () => this.clock.cancel(timer);
+    });
   }
 
   sleep(ms = this.duration()): Promise<void> {

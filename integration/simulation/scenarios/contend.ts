@@ -1,5 +1,5 @@
 import { type Claim, type Lease, whileHeld } from '@rxkeeper/core';
-import { EMPTY, first, mergeMap, NEVER, type Observable, type OperatorFunction, take } from 'rxjs';
+import { EMPTY, first, mergeMap, NEVER, type Observable, of, type OperatorFunction, take } from 'rxjs';
 import type { Cast, Round } from '../harness/cast';
 import type { World } from '../harness/world';
 import type { Holders } from './holders';
@@ -30,6 +30,8 @@ export function holdAWhile<L extends Lease>(
   meanwhile: (lease: L) => Observable<unknown> = () => world.pause(),
 ): OperatorFunction<Claim<L>, unknown> {
   if (world.dice.chance(0.15)) return first(({ status }) => status === 'held', null);
+  // Only one who still holds when its session expires can come to hold beside another.
+  const stubborn = world.dice.chance(0.5);
   let starts = 0;
   // Work that starts anew on each `held` could go on for as long as the faults do.
   const work = (lease: L): Observable<unknown> =>
@@ -37,6 +39,7 @@ export function holdAWhile<L extends Lease>(
       ? EMPTY
       : meanwhile(lease).pipe(
           take(1),
+          mergeMap(() => (stubborn ? world.pause(holders.cutOffMs(lease)) : of(0))),
           mergeMap(() => (holders.wasForced(lease) ? NEVER : EMPTY)),
         );
   return whileHeld(work);

@@ -87,6 +87,13 @@ function followEntrants(world: World, parties: number): Map<Peer, Entrant> {
     if (former) world.fail('rounds do not overlap', `${nameOf(former.path)} is still there`);
   };
 
+  // The create of a party that has given up can take effect after that of its session's next party.
+  const prefixes = new Map<Peer, string[]>();
+  world.requests.subscribe(({ peer, request: { command, path } }) => {
+    const sent = prefixes.get(peer) ?? [];
+    if (command === 'create' && path.endsWith('party-') && !sent.includes(path)) prefixes.set(peer, [...sent, path]);
+  });
+
   world.changes.subscribe(({ type, path, by }) => {
     if (path === PATH) {
       if (type === 'set') open(Number(world.text(PATH)));
@@ -98,7 +105,7 @@ function followEntrants(world: World, parties: number): Map<Peer, Entrant> {
         other.company.add(entrant);
         entrant.company.add(other);
       }
-      latest.set(by!, entrant);
+      if (path.startsWith(prefixes.get(by!)!.at(-1)!)) latest.set(by!, entrant);
     } else if (path.startsWith(PATH)) {
       const entrant = all.find((each) => each.path === path)!;
       entrant.present = false;

@@ -1,5 +1,5 @@
 import { type Claim, hasCode, type Lease } from '@rxkeeper/core';
-import { catchError, defer, EMPTY, type Observable, tap, throwError } from 'rxjs';
+import { catchError, defer, EMPTY, type Observable, Subject, tap, throwError } from 'rxjs';
 import type { Peer } from '../harness/peer';
 import { nameOf, type World } from '../harness/world';
 
@@ -12,7 +12,13 @@ export interface Holder {
 /** Who has been told that they hold, and the rules among them. Those whose node was deleted by force are exempt. */
 export class Holders {
   readonly present = new Set<Holder>();
+  /** The node of each holder that turns `suspended`. */
+  readonly suspensions = new Subject<string>();
+  /** The nodes of suspended holders that have not yet begun to catch up, and those of them that were deleted. */
+  private readonly unconfirmed = new Set<string>();
+  private readonly forfeited = new Set<string>();
   private readonly past = new Map<string, Holder>();
+  private readonly gone = new Set<string>();
   private readonly forced = new Map<string, string | undefined>();
 
   constructor(
@@ -20,19 +26,33 @@ export class Holders {
     private readonly permits = 1,
   ) {
     world.changes.subscribe(({ type, path, by, owner }) => {
+      if (type === 'create') {
+        // A contender that never heard of its node makes it again, and in a folder made anew it can get the same name.
+        this.forced.delete(path);
+        this.gone.delete(path);
+      }
       if (type !== 'delete') return;
       if (by?.host.forceful) {
         this.forced.set(path, owner);
+        if (this.unconfirmed.has(path)) this.forfeited.add(path);
         return world.count('forced deletions');
       }
+      this.gone.add(path);
       for (const { peer, lease } of this.present) {
         if (lease.path === path) world.fail('a holder hears before its node goes', `${peer.name} holds ${path}`);
       }
     });
+    world.requests.subscribe(({ request: { command, path } }) => command === 'sync' && this.unconfirmed.delete(path));
+    world.always(() => this.checkValid());
   }
 
   wasForced({ path }: Lease): boolean {
     return this.forced.has(path);
+  }
+
+  /** For how much longer the lease's session is cut off. */
+  cutOffMs({ path }: Lease): number {
+    return Math.max(0, this.past.get(path)!.peer.cutOffUntil - this.world.clock.now);
   }
 
   /** Follows one contender. The result completes where a forced deletion has cost it its node. */
@@ -53,6 +73,9 @@ export class Holders {
         if (claim.status === 'waiting' && holder) this.world.fail('a holder keeps its turn', `${label} waits again`);
         if (claim.status === 'held') this.admit((holder = { peer, lease: claim.lease, shared }));
         else this.world.count(claim.status === 'waiting' ? 'waits' : 'suspensions');
+        if (claim.status !== 'suspended' || !holder) return;
+        this.unconfirmed.add(holder.lease.path);
+        this.suspensions.next(holder.lease.path);
       };
       return peer
         .observe(label, claim$, ({ status }) => status === 'held')
@@ -75,6 +98,18 @@ export class Holders {
     lease.signal.addEventListener('abort', () => this.present.delete(holder));
   }
 
+  /** The same rules for what `isValid()` says, whatever the holders were told. */
+  private checkValid(): void {
+    const valid: Holder[] = [];
+    for (const holder of this.past.values()) {
+      if (!holder.lease.isValid() || this.wasForced(holder.lease)) continue;
+      if (this.gone.has(holder.lease.path)) this.world.fail('a valid lease has its node', describe(holder));
+      holder.peer.checkLease();
+      this.checkRoom(holder, valid);
+      valid.push(holder);
+    }
+  }
+
   private checkEnded({ peer, lease }: Holder): void {
     if (lease.isValid()) this.world.fail('a lease that ended says so', `${peer.name} on ${lease.path}`);
   }
@@ -86,8 +121,12 @@ export class Holders {
     world.count(before ? 'holds resumed' : 'holds');
     if (!lease.isValid()) world.fail('a new lease is valid', `${peer.name} on ${lease.path}`);
     if (before && before.lease.token !== lease.token) world.fail('a token is fixed', `${peer.name} on ${lease.path}`);
+    if (this.forfeited.has(lease.path)) world.fail('a hold resumes only with its node', describe(holder));
+    this.unconfirmed.delete(lease.path);
     if (!this.wasForced(lease)) {
-      this.checkRoom(holder);
+      const others = [...this.present].filter((other) => !this.wasForced(other.lease));
+      if (others.length > 0) world.count('holds side by side');
+      this.checkRoom(holder, others);
       if (!world.ensemble.node(lease.path)) world.fail('a holder has a node', `${peer.name} lacks ${lease.path}`);
       if (this.permits === 1) this.checkToken(holder);
     }
@@ -96,10 +135,8 @@ export class Holders {
     this.past.set(lease.path, holder);
   }
 
-  private checkRoom(holder: Holder): void {
-    const others = [...this.present].filter(({ lease }) => !this.wasForced(lease));
+  private checkRoom(holder: Holder, others: readonly Holder[]): void {
     const rivals = others.filter((other) => conflict(holder, other));
-    if (others.length > 0) this.world.count('holds side by side');
     if (rivals.length < this.permits) return;
     const all = [...rivals, holder];
     const exclusion = all.some(({ shared }) => shared) ? 'no reader beside a writer' : 'one holder';

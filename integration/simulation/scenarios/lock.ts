@@ -14,7 +14,7 @@ export const lockScenario: Scenario = {
   expects: { ...CONTENTION, 'forced deletions': 5 },
   setUp(world, cast) {
     const holders = new Holders(world);
-    addOperator(world, cast, PATH);
+    addOperator(world, cast, { folder: PATH, victim$: holders.suspensions });
     addContenders(world, cast, (peer) => {
       const claim$ = lock(peer.session, PATH, { rideOutDisconnects: world.dice.chance(0.4) });
       return holders.follow(peer, world.unique('lock'), claim$).pipe(holdAWhile(world, holders));

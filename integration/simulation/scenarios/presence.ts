@@ -40,7 +40,7 @@ function presenceIn(registry: Registry): Scenario {
       const { dice } = world;
       const { folder } = registry;
       const members = new Members(world, registry);
-      addOperator(world, cast, folder);
+      addOperator(world, cast, { folder });
 
       const hosts = cast.hosts('host', 3);
       // The id "a" is contested, also within one session, as after a restart.

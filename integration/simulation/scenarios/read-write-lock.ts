@@ -1,9 +1,10 @@
-import { readLock, revoke, writeLock } from '@rxkeeper/locks';
-import { race, tap } from 'rxjs';
+import { readLock, revoke, watchContenders, writeLock } from '@rxkeeper/locks';
+import { map, race, tap } from 'rxjs';
 import type { Peer } from '../harness/peer';
 import type { Scenario } from '../harness/run-seed';
 import { nameOf, type World } from '../harness/world';
 import { addContenders, CONTENTION, holdAWhile } from './contend';
+import { converging } from './history';
 import { Holders } from './holders';
 
 const PATH = '/locks/index';
@@ -15,6 +16,14 @@ export const readWriteLockScenario: Scenario = {
     const holders = new Holders(world);
     const revoking = dice.chance(0.6);
     if (revoking) cast.keep(cast.host('revoker', { forceful: true }), revoker(world));
+    if (dice.chance(0.2)) {
+      cast.keep(cast.host('observer'), (peer) => {
+        const holders$ = watchContenders(peer.session, PATH).pipe(
+          map((line) => line.filter(({ holds }) => holds).map(({ node }) => node)),
+        );
+        return converging(world, peer, 'watchContenders', holders$, () => holdersNow(world));
+      });
+    }
 
     addContenders(world, cast, (peer) => {
       const reads = dice.chance(0.55);

@@ -19,6 +19,10 @@ export class Agenda {
   private elapsed = 0;
   private reading = asyncScheduler.now();
 
+  get idle(): boolean {
+    return this.tasks.length === 0 && this.urgent.length === 0;
+  }
+
   /** The scheduler's clock, less its backward jumps. */
   now(): number {
     const reading = asyncScheduler.now();
