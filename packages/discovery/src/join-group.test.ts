@@ -50,6 +50,21 @@ test("after a lost reply a member takes its own node, but not another session's"
   });
 });
 
+test('after a lost request a member does not take the node that another subscription of its session made', () => {
+  marbles(({ expectObservable, ensemble, session, at }) => {
+    const join = (data: string) => joinGroup(session, '/g', { id: 'a', data, codec: text });
+    ensemble.setSequence('/g', 0);
+    ensemble.loseNextRequest(session, 'create', { cut: true });
+    at(2, () => ensemble.loseNextReply(session, 'create', { cut: true }));
+    at(3, () => ensemble.reconnect(session));
+    at(4, () => expect(ensemble.node('/g/a')?.data.toString()).toBe('gone'));
+    at(6, () => ensemble.reconnect(session));
+    expectObservable(join('staying')).toBe('f-----t', values);
+    expectObservable(join('gone'), '-^---!').toBe('-f', values);
+    at(7, () => expect(ensemble.node('/g/a')?.data.toString()).toBe('staying'));
+  });
+});
+
 test('a member that gives up waiting leaves the other node alone', () => {
   marbles(({ expectObservable, ensemble }) => {
     expectObservable(joinGroup(ensemble.connect(), '/g', member)).toBe('(ft)', values);
