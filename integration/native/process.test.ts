@@ -41,6 +41,8 @@ describe('the process prints nothing of its own and exits by itself', () => {
       { inFlight: 'SESSION_CLOSED', loopRan: true },
     ],
     ['when closing through a proxy that takes no new connection', 'closeWhenTurnedAway', false],
+    ['when it reconnects while a child process has the old socket', 'dropBesideChild', 'ok'],
+    ['when it closes while a child process has the socket, without spinning', 'closeBesideChild', true],
     ['when it was frozen for longer than its session lives', 'frozen', [false, 'SESSION_EXPIRED']],
     ['after 20 000 watches, which leave nothing on the heap', 'manyWatches', true],
     ['when no server can be reached, after naming them', 'unreachable', ['CONNECT_TIMEOUT', true]],

@@ -1,6 +1,8 @@
 // Run as a program, by process.test.ts: what could crash or hang a process. Each scenario returns what it saw.
+import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { connect as dial, createServer, type AddressInfo, type Server, type Socket } from 'node:net';
+import { pipeline } from 'node:stream';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { connect, watchData, watchExists, type Session, type ZooKeeperError } from '@rxkeeper/core';
 import { lock } from '@rxkeeper/locks';
@@ -55,6 +57,40 @@ const scenarios: Record<string, () => Promise<unknown>> = {
     await session.close();
     clearInterval(ticker);
     return { inFlight: await inFlight, loopRan: turns > 10 };
+  },
+
+  async dropBesideChild() {
+    const [host, port] = servers.split(':');
+    const clients: Socket[] = [];
+    const relay = createServer((client) => {
+      const server = dial(Number(port), host);
+      clients.push(client);
+      client.on('close', () => server.destroy());
+      pipeline(client, server, client, () => undefined);
+    });
+    const session = connect({ servers: `127.0.0.1:${await listen(relay)}`, ...patient });
+    await session.exists('/');
+    const child = spawn('cat');
+    clients[0].resetAndDestroy();
+    await reaches(session, 'suspended');
+    const result = await outcome(session.sync('/'));
+    child.stdin.end();
+    await session.close();
+    relay.close();
+    return result;
+  },
+
+  async closeBesideChild() {
+    const session = connect({ servers, ...patient });
+    await session.exists('/');
+    const child = spawn('cat');
+    await session.close();
+    // A loop that spins never waits.
+    const before = performance.eventLoopUtilization();
+    await sleep(300);
+    const { idle } = performance.eventLoopUtilization(before);
+    child.stdin.end();
+    return idle > 10;
   },
 
   async closeWhenTurnedAway() {

@@ -19,10 +19,10 @@ export function sayGoodbye(link: Link, ticket: Ticket, auth: DriverOptions['auth
       done();
     });
   };
-  if (link.isIdle) return void setImmediate(endSession);
   const impatience = setTimeout(() => link.drop(), FLUSH_MS);
   link.flush(() => {
     clearTimeout(impatience);
+    link.stopListening();
     setImmediate(endSession);
   });
 }

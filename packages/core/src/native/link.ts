@@ -4,6 +4,7 @@ import type { Completion, Handle } from './binding';
 import { type BindingRequest, issue } from './commands';
 import { CONNECTION_LOSS, endsConnection, isUnanswered, NO_AUTH, OK, RECEIVE_TIMEOUT } from './return-codes';
 import type { Address } from './server-rotation';
+import { reserveStaleDescriptors } from './stale-descriptors';
 import type { WatchEvent } from './watch-table';
 
 /** What it takes to resume a session. Both are hexadecimal. */
@@ -50,10 +51,6 @@ export class Link {
     private readonly listener: LinkListener,
   ) {}
 
-  get isIdle(): boolean {
-    return this.inFlight === 0;
-  }
-
   /** Connects, and starts a session or resumes that of `ticket`. */
   open(timeoutMs: number, auth: DriverOptions['auth'], ticket: Ticket | undefined): void {
     const { handle, address } = this;
@@ -99,6 +96,14 @@ export class Link {
     if (refusal !== OK) done(refusal);
   }
 
+  /**
+   * From within a reply: makes the binding stop polling the socket, as it does when it cannot parse its servers. A socket
+   * that is closed while polled keeps the event loop spinning for as long as a child process has a copy of it.
+   */
+  stopListening(): void {
+    if (!this.closed) this.handle.set_servers('none');
+  }
+
   /** Closes the connection, without blocking, and leaves the session alive. */
   drop(code: number = CONNECTION_LOSS): void {
     if (this.closed) return;
@@ -108,6 +113,7 @@ export class Link {
     // With no server left the C client closes its socket, and so has no way to end the session.
     this.handle.set_servers('');
     this.handle.close();
+    reserveStaleDescriptors();
   }
 
   /** Ends the session too, if still connected, and blocks until the server answers. Not from within the C client. */
@@ -116,6 +122,7 @@ export class Link {
     this.closed = true;
     this.listener.lost(CONNECTION_LOSS, false);
     this.handle.close();
+    reserveStaleDescriptors();
   }
 
   /** The link is ready once `request` is answered. A failed attempt to connect raises no event, but fails it. */
