@@ -7,16 +7,12 @@ import { createInterface } from 'node:readline';
 import { useServer } from '../support/server';
 import { faults } from './faults';
 import { recipes } from './recipes';
-import { onServer } from './stages';
+import { onAllRecipes, onServer } from './stages';
 import { Trace } from './trace';
 
 const server = useServer();
 
-describe.each(Object.entries(faults))('on a real server, a claim %s', (_, play) => {
-  test.concurrent.each(recipes)('$name', (recipe) => onServer(server, (stage) => play(recipe, stage)));
-});
-
-test('after a blocked event loop every lease is invalid at once, and the next token is greater', () =>
+test.concurrent('after a blocked event loop every lease is invalid at once, and the next token is greater', () =>
   onServer(server, async ({ healthy, path }) => {
     const scratch = mkdtempSync(join(tmpdir(), 'rxkeeper-frozen-'));
     const alarm = join(scratch, 'wake');
@@ -42,4 +38,9 @@ test('after a blocked event loop every lease is invalid at once, and the next to
       child.kill('SIGKILL');
       rmSync(scratch, { recursive: true });
     }
-  }));
+  }),
+);
+
+test.concurrent.each(Object.entries(faults))('on a real server, every claim %s', (_, fault) =>
+  onAllRecipes(server, fault),
+);

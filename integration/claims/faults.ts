@@ -1,15 +1,15 @@
 import { subscribe, unsubscribe } from 'node:diagnostics_channel';
-import type { LockOptions, Session } from 'rxkeeper';
-import type { MemoryEnsemble } from 'rxkeeper/testing';
+import type { Session } from 'rxkeeper';
+import { holderAndNext, nodeInLine, outlastedBy } from './handover';
 import type { Recipe } from './recipes';
 import { nodesOf, type Stage } from './stages';
 import { eventually, Trace } from './trace';
 
-/** For the sessions whose expiry is the subject. */
-const SHORT_MS = 4000;
+/** Plays one fault on one recipe, and checks what follows. */
+export type Fault = (recipe: Recipe, stage: Stage) => Promise<void>;
 
 /** What every claim must withstand, on a real server and in memory alike. */
-export const faults: Record<string, (recipe: Recipe, stage: Stage) => Promise<void>> = {
+export const faults: Record<string, Fault> = {
   async 'finds its node after the reply to its create was lost, and releases it later'(recipe, stage) {
     const { session, network } = await stage.victim();
     const states = statesOf(session);
@@ -78,8 +78,7 @@ export const faults: Record<string, (recipe: Recipe, stage: Stage) => Promise<vo
     const { session } = await stage.victim();
     const holder = await new Trace(recipe.rival(stage.healthy, stage.path)).says('held');
     const waiter = await new Trace(recipe.claim(session, stage.path)).says('waiting');
-    const [node] = await nodesOf(session, { ...stage, path: recipe.folder(stage.path) });
-    await stage.healthy.delete(node!);
+    await stage.healthy.delete(await nodeInLine(recipe, stage, session));
     holder.leave();
     await waiter.says('LEASE_LOST');
 
@@ -162,74 +161,31 @@ export const faults: Record<string, (recipe: Recipe, stage: Stage) => Promise<vo
   },
 };
 
-/** What one real server cannot be made to show in the test's own process. */
-export const simulatedFaults: Record<
-  string,
-  (recipe: Recipe, stage: Stage, ensemble: MemoryEnsemble) => Promise<void>
-> = {
-  async 'is invalid at once after a freeze, and the next token is greater'(recipe, stage, ensemble) {
-    const { session } = await stage.victim(SHORT_MS);
-    const { holder, next } = await holderAndNext(recipe, stage, session);
-    expect(holder.lease.isValid()).toBe(true);
-    // Moves the clock and runs no timer.
-    jest.setSystemTime(Date.now() + 1.5 * SHORT_MS);
-    expect([holder.last, holder.lease.isValid()]).toEqual(['held', false]);
-
-    ensemble.expire(session);
-    await next.says('held');
-    expect(next.lease.token).toBeGreaterThan(holder.lease.token);
-  },
-
-  async 'serves those in line when the sequence runs out, and turns newcomers away'(recipe, stage, ensemble) {
-    const [late, later] = [await stage.victim(), await stage.victim()];
-    ensemble.setSequence(recipe.folder(stage.path), 2 ** 31 - 3);
+/** For a stage where the recipe's folder has two sequence numbers left. */
+export const sequenceFaults: Record<string, Fault> = {
+  async 'serves those in line when the sequence runs out, and turns newcomers away'(recipe, stage) {
+    const late = [(await stage.victim()).session, (await stage.victim()).session];
     const { holder, next } = await holderAndNext(recipe, stage, (await stage.victim()).session);
-    const newcomers = [late, later].map(({ session }) => new Trace(recipe.claim(session, stage.path)));
-    await Promise.all([late, later].map(({ session }) => session.sync(stage.path)));
+    const newcomers = late.map((session) => new Trace(recipe.claim(session, stage.path)));
+    await Promise.all(late.map((session) => session.sync(stage.path)));
     holder.leave();
     await next.says('held');
     await Promise.all(newcomers.map((newcomer) => newcomer.says('SEQUENCE_EXHAUSTED')));
 
+    expect(next.lease.path).toMatch(/2147483646$/);
     expect(newcomers.flatMap(({ leases }) => leases)).toEqual([]);
-    await eventually(async () => (await nodesOf(later.session, stage)).length === 0);
-    expect(await nodesOf(late.session, stage)).toEqual([]);
+    for (const session of late) await eventually(async () => (await nodesOf(session, stage)).length === 0);
   },
-
-  'stops holding before anyone else holds when its server loses the quorum': (recipe, stage, ensemble) =>
-    outlastedBy((session) => ensemble.isolate(session), recipe, stage),
-
-  'riding out disconnects, stops holding before anyone else holds when its server loses the quorum': (
-    recipe,
-    stage,
-    ensemble,
-  ) => outlastedBy((session) => ensemble.isolate(session), recipe, stage, { rideOutDisconnects: true }),
 };
 
-async function holderAndNext(recipe: Recipe, stage: Stage, session: Session, options?: LockOptions) {
-  const holder = await new Trace(recipe.claim(session, stage.path, options)).says('held');
-  const atHandover: unknown[] = [];
-  const look = (): number =>
-    atHandover.push([holder.last === 'held', holder.lease.isValid(), holder.lease.signal.aborted]);
-  const next = await new Trace(recipe.rival(stage.healthy, stage.path), look).says('waiting');
-  return { holder, next, atHandover };
-}
+/** For a stage where a victim's server has peers to be cut off from. */
+export const quorumFaults: Record<string, Fault> = {
+  'stops holding before anyone else holds when its server loses the quorum': (recipe, stage) =>
+    outlastedBy('isolate', recipe, stage),
 
-async function outlastedBy(
-  fault: 'cut' | 'blackHole' | ((session: Session) => void),
-  recipe: Recipe,
-  stage: Stage,
-  options?: LockOptions,
-): Promise<void> {
-  const { session, network } = await stage.victim(SHORT_MS);
-  const { holder, next, atHandover } = await holderAndNext(recipe, stage, session, options);
-  if (typeof fault === 'function') fault(session);
-  else network[fault]();
-  await Promise.all([next.says('held'), holder.says('SESSION_EXPIRED')]);
-
-  expect(atHandover).toEqual([[false, false, true]]);
-  expect(holder.heard.slice(-3)).toEqual(['held', 'suspended', 'SESSION_EXPIRED']);
-  expect(next.lease.token).toBeGreaterThan(holder.lease.token);
-}
+  'riding out disconnects, stops holding before anyone else holds when its server loses the quorum': (recipe, stage) =>
+    outlastedBy('isolate', recipe, stage, { rideOutDisconnects: true }),
+};
 
 function statesOf(session: Session): string[] {
   const states: string[] = [];

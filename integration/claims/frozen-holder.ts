@@ -1,12 +1,12 @@
 // Holds a claim of each recipe, and blocks its event loop until the file `alarm` exists. It reports in lines of JSON.
 import { existsSync, writeSync } from 'node:fs';
 import { connect } from 'rxkeeper';
-import { recipes } from './recipes';
+import { recipes, SHORT_MS } from './recipes';
 import { eventually, Trace } from './trace';
 
 async function main(servers: string, path: string, alarm: string): Promise<void> {
   const report = (value: unknown): number => writeSync(1, `${JSON.stringify(value)}\n`);
-  const session = connect({ servers, sessionTimeoutMs: 4000 });
+  const session = connect({ servers, sessionTimeoutMs: SHORT_MS, connectTimeoutMs: 30_000 });
   const holders = recipes.map(({ name, claim }) => new Trace(claim(session, `${path}/${name}`)));
   await eventually(() => holders.every(({ last, lease }) => last === 'held' && lease.isValid()));
   report(holders.map(({ lease }) => String(lease.token)));

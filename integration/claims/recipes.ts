@@ -1,6 +1,9 @@
 import type { Observable } from 'rxjs';
 import { type Claim, leadership, lock, type LockOptions, readLock, semaphore, type Session, writeLock } from 'rxkeeper';
 
+/** The timeout of sessions whose expiry is the subject. Until then they must outlive the stalls of a busy machine. */
+export const SHORT_MS = 6000;
+
 type Contend = (session: Session, path: string, options?: LockOptions) => Observable<Claim>;
 
 /** A recipe that makes claims, with a rival that can never hold along with it. */

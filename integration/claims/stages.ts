@@ -1,11 +1,15 @@
+import { filter, firstValueFrom } from 'rxjs';
 import { connect, type Session, type SessionOptions } from 'rxkeeper';
-import { createEnsemble, type FaultProxy, type MemoryEnsemble } from 'rxkeeper/testing';
+import { createEnsemble, type FaultProxy, type MemoryEnsemble, type TestServer } from 'rxkeeper/testing';
 import { type FileServer, uniquePath } from '../support/server';
-import { eventually } from './trace';
+import type { Fault } from './faults';
+import { type Recipe, recipes } from './recipes';
 
 /** The faults that the proxy and the in-memory ensemble have in common. */
 export type Network = Pick<FaultProxy, 'cut' | 'drop' | 'blackHole' | 'delay' | 'heal'> & {
   loseNextReply(...loss: Parameters<FaultProxy['loseNextReply']>): unknown;
+  /** Cuts the session's server off from the quorum. It goes on answering. */
+  isolate(): unknown;
 };
 
 /** What one test plays on. Its sessions are connected when it gets them, and closed after it. */
@@ -19,30 +23,69 @@ export interface Stage {
 
 const GENEROUS_MS = 30_000;
 
-export async function connected(session: Session): Promise<Session> {
-  await eventually(() => session.id !== undefined);
+async function connected(session: Session): Promise<Session> {
+  await firstValueFrom(session.state$.pipe(filter((state) => state === 'connected')));
   return session;
 }
 
-export async function onServer(server: FileServer, play: (stage: Stage) => Promise<void>): Promise<void> {
+let lastOpened: Promise<unknown> = Promise.resolve();
+
+/**
+ * Connects once the sessions asked for before have. A crowd can overflow the server's backlog, and on a busy machine
+ * the attempts of a short session then time out for as long as the crowd keeps trying.
+ */
+export function openInTurn(options: SessionOptions): Promise<Session> {
+  const opened = lastOpened.then(() => connected(connect({ connectTimeoutMs: GENEROUS_MS, ...options })));
+  lastOpened = opened.catch(() => undefined);
+  return opened;
+}
+
+/** Where on a real ZooKeeper a stage is set. By default on a new path, with every session on the first server. */
+export interface Setting {
+  readonly path?: string;
+  readonly healthyServer?: TestServer;
+  readonly victimsServer?: Pick<TestServer, 'address' | 'isolate'>;
+}
+
+export async function onServer(
+  server: FileServer,
+  play: (stage: Stage) => Promise<void>,
+  setting: Setting = {},
+): Promise<void> {
+  const [first] = server.zookeeper.servers;
+  const { path = uniquePath(), healthyServer = first, victimsServer = first } = setting;
   const sessions: Session[] = [];
-  const open = (options: SessionOptions): Promise<Session> => {
-    const session = connect(options);
+  const open = async (options: SessionOptions): Promise<Session> => {
+    const session = await openInTurn(options);
     sessions.push(session);
-    return connected(session);
+    return session;
   };
   try {
     await play({
-      path: uniquePath(),
-      healthy: await open({ servers: server.connectString, sessionTimeoutMs: GENEROUS_MS }),
+      path,
+      healthy: await open({ servers: healthyServer.address, sessionTimeoutMs: GENEROUS_MS }),
       async victim(sessionTimeoutMs = GENEROUS_MS) {
-        const network = await server.proxy();
+        const network = Object.assign(await server.proxy(victimsServer.address), { isolate: victimsServer.isolate });
         return { session: await open({ servers: network.connectString, sessionTimeoutMs }), network };
       },
     });
   } finally {
     await Promise.all(sessions.map((session) => session.close()));
   }
+}
+
+/** Plays `fault` on all recipes side by side, as it mostly waits. A failure names its recipe. */
+export async function onAllRecipes(
+  server: FileServer,
+  fault: Fault,
+  settingOf?: (recipe: Recipe) => Setting,
+): Promise<void> {
+  const plays = recipes.map((recipe) =>
+    onServer(server, (stage) => fault(recipe, stage), settingOf?.(recipe)).catch((cause: unknown) => {
+      throw new Error(`It failed for ${recipe.name}.`, { cause });
+    }),
+  );
+  await Promise.all(plays);
 }
 
 /** Plays under fake timers, with real heartbeats. */
@@ -57,6 +100,7 @@ export async function inMemory(play: (stage: Stage, ensemble: MemoryEnsemble) =>
       blackHole: () => ensemble.blackHole(session),
       delay: (ms) => ensemble.delay(session, ms),
       heal: () => ensemble.heal(session),
+      isolate: () => ensemble.isolate(session),
       loseNextReply: (command, options) => ensemble.loseNextReply(session, command, options),
     };
     return { session, network };
