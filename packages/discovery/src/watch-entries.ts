@@ -1,16 +1,17 @@
 import { childPath, childrenUntilChanged, dataUntilChanged, type Session, watchExists } from '@rxkeeper/core';
 import {
+  concat,
   defer,
   distinctUntilChanged,
   filter,
+  first,
   from,
+  ignoreElements,
   map,
   mergeMap,
   type Observable,
-  of,
   repeat,
   startWith,
-  switchMap,
   takeWhile,
   tap,
 } from 'rxjs';
@@ -82,10 +83,12 @@ export function watchEntries<T>(
 function listingsOf(session: Session, folder: string): Observable<string[]> {
   const whilePresent$ = childrenUntilChanged(session, folder).pipe(
     repeat(),
-    takeWhile((listing) => listing !== undefined),
-    map(({ names }) => names),
+    takeWhile((listing) => listing !== undefined, true),
+    map((listing) => listing?.names ?? []),
   );
-  return watchExists(session, folder).pipe(switchMap((exists) => (exists ? whilePresent$ : of([]))));
+  // Its `false` is no listing: it can tell of a former folder after a child of the present one has been read.
+  const untilPresent$ = watchExists(session, folder).pipe(first(Boolean), ignoreElements());
+  return concat(whilePresent$, untilPresent$).pipe(repeat());
 }
 
 /** Orders by id, the same in every locale. */

@@ -77,15 +77,26 @@ test('a watcher follows a group whose folder goes and comes back, and keeps no w
     at(8, () => expect(ensemble.node('/g')).toBeUndefined());
     at(8, () => joinGroup(other, '/g', { id: 'c' }));
     at(9, () => ensemble.reconnect(session));
-    expectObservable(ids$).toBe('0a0-b----(0c)', { 0: '', a: 'a', b: 'b', c: 'c' });
+    expectObservable(ids$).toBe('0a0-b----c', { 0: '', a: 'a', b: 'b', c: 'c' });
     at(20, () =>
       expect(
         ensemble
           .watches(session)
           .map(({ path }) => path)
           .sort(),
-      ).toEqual(['/g', '/g', '/g/c']),
+      ).toEqual(['/g', '/g/c']),
     );
+  });
+});
+
+test('a member stays listed whose first read is answered from a folder that was made anew', () => {
+  marbles(({ expectObservable, ensemble, session, other, at }) => {
+    ensemble.loseNextRequest(session, 'get', { path: '/g/a', cut: true });
+    at(0, () => other.rx.create('/g/a', '1', { parents: true }));
+    at(2, () => other.rx.delete('/g', { recursive: true }));
+    at(3, () => other.rx.create('/g/a', '2', { parents: true }));
+    at(4, () => ensemble.reconnect(session));
+    expectObservable(watchGroup(session, '/g'), '-^').toBe('----2', { 2: [{ id: 'a', data: 2 }] });
   });
 });
 
