@@ -82,7 +82,10 @@ function handle<T>(site: Site<T>, layout: Layout, node: NodeData): Observable<De
         obstacle ? concat(removeLater(site, layout, sites, czxid, obstacle), NEVER).pipe(takeUntil(gone$)) : EMPTY,
       ),
       // The marker is gone, so the next try would not know that there was a decision to emit.
-      catchError((error: unknown) => of(throwError(() => error))),
+      catchError((error: unknown) => {
+        if (isFatal(error)) throw error;
+        return of(throwError(() => error));
+      }),
       mergeMap((rest$) => concat(applied ? of({ id: layout.id, ...applied }) : EMPTY, rest$)),
     );
 

@@ -130,6 +130,32 @@ describe('participate', () => {
     });
   });
 
+  it('emits nothing once its session has ended, even if it was about to', () => {
+    staged(
+      ({ ensemble, site, coordinator, flush }) => {
+        const { session, calls, decisions, errors } = site('a');
+        const { rx } = ensemble.connect();
+        coordinator({ sites: ['a'] });
+        // The folder changes so that its listing is in flight behind the last delete, and fails after that.
+        const once = (condition: () => boolean, action: () => unknown): void => {
+          const stop = ensemble.afterStep(() => condition() && (stop(), void action()));
+        };
+        const sent = (): string[] => ensemble.requests(session).map(({ command, path }) => `${command} ${path}`);
+        once(
+          () => calls.includes('commit') && !ensemble.node('/tx/t/vote-a'),
+          () => rx.create('/tx/other').subscribe(),
+        );
+        once(
+          () => sent().slice(-2).join() === 'delete /tx/t/site-a,children /tx',
+          () => ensemble.expire(session),
+        );
+        flush();
+        expect([calls, decisions, errors]).toEqual([['prepare', 'commit'], [], [failure('SESSION_EXPIRED')]]);
+      },
+      { latencyMs: 1 },
+    );
+  });
+
   it("a site that restarts after its commit vote waits for its old session's node, and commits", () => {
     staged(({ ensemble, site, coordinator, at, expectObservable }) => {
       const { session } = site('a');
