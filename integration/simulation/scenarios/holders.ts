@@ -67,7 +67,7 @@ export class Holders {
       const leave = (): void => {
         if (holder) this.present.delete(holder);
       };
-      const hear = (claim: Claim): void => {
+      const hear = (claim: Claim<L>): void => {
         leave();
         if (holder) this.checkEnded(holder);
         if (claim.status === 'waiting' && holder) this.world.fail('a holder keeps its turn', `${label} waits again`);

@@ -38,7 +38,11 @@ export const withLockScenario: Scenario = {
     const viaWhileHeld = (peer: Peer, rideOutDisconnects: boolean): Observable<unknown> =>
       holders
         .follow(peer, world.unique('lock'), lock(peer.session, PATH, { rideOutDisconnects }))
-        .pipe(whileHeld((lease) => (world.dice.chance(0.5) ? work(peer, lease) : [lease.retain(work(peer, lease))])));
+        .pipe(
+          whileHeld<Lease, unknown>((lease) =>
+            world.dice.chance(0.5) ? work(peer, lease) : [lease.retain(work(peer, lease))],
+          ),
+        );
 
     const viaWithLock = async (peer: Peer, rideOutDisconnects: boolean): Promise<void> => {
       const timeoutMs = world.dice.chance(0.25) ? world.duration() : undefined;
