@@ -97,15 +97,17 @@ describe('processItems', () => {
   test('a promise that resolves after its signal aborted does not ack', async () => {
     const { ensemble, a, b } = stage();
     await enqueue(a, '/q', 'a');
-    const handle = (_: unknown, { signal }: QueueItem<unknown>): Promise<unknown> =>
-      new Promise((resolve) => {
-        signal.addEventListener('abort', resolve);
-        ensemble.drop(a);
-      });
+    const handle = jest.fn(
+      (_: unknown, { signal }: QueueItem<unknown>): Promise<unknown> =>
+        new Promise((resolve) => {
+          signal.addEventListener('abort', resolve);
+          ensemble.drop(a);
+        }),
+    );
     collect(queueItems(a, '/q').pipe(take(1), processItems(handle)));
     const again = await firstValueFrom(queueItems(b, '/q'));
     await again.ack();
-    expect(again.value).toBe('a');
+    expect([handle.mock.calls.length, again.value]).toEqual([1, 'a']);
   });
 
   test("acks and releases items of a test's own making", async () => {

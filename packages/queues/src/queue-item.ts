@@ -12,7 +12,7 @@ export interface QueueItem<T> {
   isValid(this: void): boolean;
   /**
    * Deletes the item. It outlasts a lost connection and may be called twice. Rejects with `LEASE_LOST` after
-   * `release`, and with the fatal error if the session ends first.
+   * `release` or the deletion of its claim, and with the fatal error if the session ends first.
    */
   ack(this: void): Promise<void>;
   /** Gives the item back, to its old place in the queue. After `ack`, `release` or the session's end it does nothing. */

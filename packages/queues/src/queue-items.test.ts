@@ -12,6 +12,14 @@ describe('queueItems', () => {
       expectObservable(queueItems(a, '/q').pipe(after(2))).toBe('--a-b-----c');
     }));
 
+  test('does not list again for an arrival until its list is used up', () =>
+    scene(({ a, put, at, listings, expectObservable }) => {
+      put('abc');
+      at(2, () => put('d'));
+      at(6, () => expect(listings(a)).toBe(1));
+      expectObservable(queueItems(a, '/q').pipe(after(2)), '-^').toBe('---a-b-c-d');
+    }));
+
   test('lets out no more than prefetch', () =>
     scene(({ a, put, expectObservable }) => {
       put('abc');
