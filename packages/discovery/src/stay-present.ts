@@ -14,12 +14,12 @@ import {
   EMPTY,
   ignoreElements,
   map,
+  merge,
   type Observable,
   of,
   repeat,
   startWith,
   switchMap,
-  takeWhile,
   throwError,
 } from 'rxjs';
 
@@ -27,21 +27,13 @@ import {
  * Keeps the ephemeral node `path` in place while subscribed, and emits whether it is known to be there: `false` first,
  * then changes. It waits for another's node of that name to go, and makes its own again if that is deleted.
  */
-export function stayPresent(session: Session, path: string, data: Buffer = Buffer.alloc(0)): Observable<boolean> {
+export function stayPresent(session: Session, path: string, data: Buffer | undefined): Observable<boolean> {
   const beforeNextTry = (error: unknown): Observable<never> => {
     if (hasCode(error, 'NODE_EXISTS')) return whenDeleted(session, path).pipe(ignoreElements());
     return hasCode(error, 'LEASE_LOST') ? EMPTY : throwError(() => error);
   };
   return ownEphemeral(session, path, { data, parents: 'container' }).pipe(
-    switchMap((node) =>
-      node.data$.pipe(
-        // After a lost create, the node that the session owns may be that of another subscription, with other data.
-        map((found) => found.stat.version > 0 || found.data.equals(data)),
-        distinctUntilChanged(),
-        switchMap((isOwn) => (isOwn ? presenceOf(session, node) : of(undefined))),
-      ),
-    ),
-    takeWhile((present) => present !== undefined),
+    switchMap((node) => presenceOf(session, node)),
     catchError((error: unknown) => concat(of(false), beforeNextTry(error))),
     repeat(),
     startWith(false),
@@ -52,7 +44,10 @@ export function stayPresent(session: Session, path: string, data: Buffer = Buffe
 function presenceOf(session: Session, node: OwnedNode): Observable<boolean> {
   // The node may have been deleted while the connection was down.
   const stillThere$ = readStat(session, node.path).pipe(map((stat) => stat?.ephemeralOwner === session.id));
-  return watchConnected(session).pipe(
-    switchMap((connected, index) => (connected && index > 0 ? stillThere$ : of(connected))),
+  return merge(
+    node.data$.pipe(ignoreElements()),
+    watchConnected(session).pipe(
+      switchMap((connected, index) => (connected && index > 0 ? stillThere$ : of(connected))),
+    ),
   );
 }

@@ -2,7 +2,7 @@ import { catchError, EMPTY, identity, map, mergeMap, type Observable, of, tap, t
 import type { DriverRequest } from '../driver';
 import { isRecoverable } from '../errors';
 import { parentPath } from '../input/path';
-import type { Stat } from '../node';
+import type { NodeData, Stat } from '../node';
 import { requestError } from '../session/explanations';
 import type { Link } from '../session/link';
 import { makingFolder, NO_DATA, type ParentMode } from '../session/parents';
@@ -56,12 +56,21 @@ export function ownEphemeral(session: Session, path: string, options: EphemeralO
         catchError((error: unknown) => (isRecoverable(error) ? search(wanted) : throwError(() => error))),
       );
 
+    // Another subscriber of this session may own the node, or may have lost the reply to its own create too.
+    const isOurs = ({ data, stat }: NodeData): boolean =>
+      stat.ephemeralOwner === link.id &&
+      (owners.get(path)?.lost ?? true) &&
+      (stat.version > 0 || data.equals(request.data));
+
     const search = (wanted: () => boolean): Observable<Owned> =>
       freshStat(link, path).pipe(
         mergeMap((stat) => {
-          if (!stat) return wanted() ? create(wanted) : EMPTY;
-          const ours = stat.ephemeralOwner === link.id && (owners.get(path)?.lost ?? true);
-          return ours ? of(adopt()) : throwError(() => requestError(request, 'NODE_EXISTS'));
+          if (stat && stat.ephemeralOwner !== link.id) throw requestError(request, 'NODE_EXISTS');
+          return stat ? insist(link, { command: 'get', path, watch: false }) : of(undefined);
+        }),
+        mergeMap((found) => {
+          if (!found) return wanted() ? create(wanted) : EMPTY;
+          return isOurs(found) ? of(adopt()) : throwError(() => requestError(request, 'NODE_EXISTS'));
         }),
       );
 
