@@ -45,7 +45,8 @@ export function leadership(session: Session, path: string, options?: ElectionOpt
 
     const inOffice = (lease: Lease): Observable<Claim<LeaderLease>> => {
       const acknowledge$ = acknowledge(session, path, lease).pipe(tap(() => acknowledged.next()));
-      const leaderLease: LeaderLease = { ...lease, acknowledge: () => firstValueFrom(acknowledge$) };
+      // A copy would read `signal`, which is made on demand.
+      const leaderLease: LeaderLease = Object.assign(lease, { acknowledge: () => firstValueFrom(acknowledge$) });
       return acknowledged.pipe(
         take(1),
         switchMap(() => keepAcknowledged(session, path, lease)),
