@@ -1,6 +1,6 @@
 import { barrierOpen, removeBarrier, setBarrier } from '@rxkeeper/barriers';
 import { hasCode } from '@rxkeeper/core';
-import { first, type Observable } from 'rxjs';
+import { delay, filter, first, mergeMap, type Observable } from 'rxjs';
 import type { Peer } from '../harness/peer';
 import type { Scenario } from '../harness/run-seed';
 import type { World } from '../harness/world';
@@ -23,6 +23,17 @@ export const barrierScenario: Scenario = {
 
     for (const host of cast.hosts('keeper', dice.between(1, 2))) {
       cast.repeat(host, dice.between(3, 6), (peer) => operate(world, peer, isOpen() === dice.chance(0.8)));
+    }
+    // A barrier that is set again at once must survive the retry of a removal whose reply was lost.
+    if (dice.chance(0.4)) {
+      const removed$ = world.changes.pipe(first(({ type, path }) => type === 'delete' && path === PATH));
+      cast.keep(cast.host('eager'), (peer) =>
+        removed$.pipe(
+          delay(0),
+          filter(() => world.phase === 'storm'),
+          mergeMap(() => operate(world, peer, true)),
+        ),
+      );
     }
     const waiters = cast.hosts('waiter', 2);
     cast.keep(dice.pick(waiters), open);

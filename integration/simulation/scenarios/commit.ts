@@ -38,7 +38,7 @@ export const commitScenario: Scenario = {
       );
     }
     for (const host of [cast.host('coordinator'), ...(dice.chance(0.4) ? [dice.pick(hosts)] : [])]) {
-      cast.repeat(host, dice.between(1, 2), async (peer) => {
+      cast.repeat(host, dice.between(2, 3), async (peer) => {
         const id = world.unique('tx');
         const sites = hosts.map(({ name }) => name).slice(dice.pick([0, 0, 0, 1]));
         const timeoutMs = dice.chance(0.2) ? world.duration() : 3 * TIMEOUT_MS;
@@ -76,12 +76,14 @@ class Courses {
   private readonly courses = new Map<string, Course>();
 
   constructor(private readonly world: World) {
-    const made = new Set<string>();
+    const [made, decided] = [new Set<string>(), new Set<string>()];
     world.changes.subscribe(({ type, path }) => {
       const id = path.slice(PATH.length + 1);
-      if (type !== 'create' || !this.courses.has(id)) return;
-      if (made.has(id)) world.fail('a transaction is made once', id);
-      made.add(id);
+      if (type === 'delete' || !this.courses.has(id)) return;
+      const [done, check] =
+        type === 'create' ? [made, 'a transaction is made once'] : [decided, 'a decision is written once'];
+      if (done.has(id)) world.fail(check, id);
+      done.add(id);
     });
     world.eventually('every site learns the outcome', () => {
       for (const [id, { sites, inDoubt, applied, outcome }] of this.courses) {

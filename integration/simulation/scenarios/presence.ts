@@ -45,7 +45,7 @@ function presenceIn(registry: Registry): Scenario {
       const hosts = cast.hosts('host', 3);
       // The id "a" is contested, also within one session, as after a restart.
       for (const host of [...hosts, hosts[0]!]) {
-        cast.repeat(host, dice.between(1, 3), (peer) =>
+        cast.repeat(host, dice.between(2, 4), (peer) =>
           members.join(peer, dice.pick(['a', 'a', 'b'])).pipe(takeUntil(world.pause())),
         );
       }
