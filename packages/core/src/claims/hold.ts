@@ -1,30 +1,24 @@
 import {
+  asyncScheduler,
   AsyncSubject,
   catchError,
   concat,
   defer,
-  distinctUntilChanged,
-  filter,
-  finalize,
-  ignoreElements,
   map,
-  merge,
   mergeMap,
-  type Observable,
+  Observable,
   of,
   type OperatorFunction,
-  skipWhile,
   switchMap,
   tap,
   throwError,
-  timer,
 } from 'rxjs';
 import { claimTopic } from '../diagnostics';
 import { isReleaseRequest } from '../input/options';
 import { catchUpOn, insist } from '../session/requests';
 import { type Claim, createLease } from './lease';
 import type { Owned } from './owned-node';
-import { type HoldOptions, tenuresOn } from './tenure';
+import { type HoldOptions, type RunningTenure, tenuresOn } from './tenure';
 import type { Turn } from './waiting-line';
 
 /** A hold that is shorter never pays for the watch on its own node. */
@@ -48,50 +42,72 @@ export function hold(options: HoldOptions = {}): OperatorFunction<Turn, Claim> {
 }
 
 function holding(node: Owned, token: bigint, options: HoldOptions): Observable<Claim> {
-  const { link, path } = node;
-  const releaseRequested = new AsyncSubject<void>();
-  const releaseRequested$ = releaseRequested.asObservable();
+  return new Observable((subscriber) => {
+    const releaseRequested = new AsyncSubject<void>();
+    const watchOwnNode = (): void => {
+      const watch = node.data$.subscribe({
+        next({ data }) {
+          if (!isReleaseRequest(data.toString())) return;
+          releaseRequested.next();
+          releaseRequested.complete();
+        },
+        error: (error) => subscriber.error(error),
+      });
+      subscriber.add(watch);
+    };
 
-  const confirm$ = defer(() => catchUpOn(link, path)).pipe(
+    // The node stays until the lease has ended, in whichever order the stream is taken down.
+    const letGo = node.use();
+    claimsOn(node, token, releaseRequested.asObservable(), options).subscribe(subscriber);
+    if (!subscriber.closed) {
+      // Where no time passes, as in a marble test, a delay would show in the diagram.
+      if (node.link.clock.vouched) watchOwnNode();
+      else subscriber.add(asyncScheduler.schedule(watchOwnNode, OWN_WATCH_DELAY_MS));
+    }
+    return () => {
+      publish(node, node.lost ? 'lost' : 'released');
+      letGo();
+    };
+  });
+}
+
+/** `held` for each tenure in which the node is known to be there, and `suspended` after each `held`. */
+function claimsOn(
+  node: Owned,
+  token: bigint,
+  releaseRequested$: Observable<void>,
+  options: HoldOptions,
+): Observable<Claim> {
+  const { link, path } = node;
+  // The read that ended the wait is proof of the node only for a lease that runs right now.
+  const confirmed = link.connected && link.clock.isRunning();
+  let last = SUSPENDED;
+  const say = (claim: Claim): Claim[] => {
+    if (claim === last) return [];
+    publish(node, claim.status);
+    return [(last = claim)];
+  };
+  const held = (tenure: RunningTenure): Claim[] =>
+    tenure.isValid() ? say({ status: 'held', lease: createLease(node, tenure, token, releaseRequested$) }) : [];
+
+  return tenuresOn(link, path, options).pipe(
+    switchMap((tenure, index) => {
+      if (!tenure) return say(SUSPENDED);
+      return confirmed && index === 0 ? held(tenure) : confirm(node).pipe(mergeMap(() => held(tenure)));
+    }),
+  );
+}
+
+function confirm(node: Owned): Observable<unknown> {
+  const { link, path } = node;
+  return catchUpOn(link, path).pipe(
     mergeMap(() => insist(link, { command: 'exists', path, watch: false })),
     map((stat) => node.confirm(stat)),
   );
-  // The read that ended the wait is proof of the node only for a lease that runs right now.
-  const confirmed = link.connected && link.clock.isRunning();
-  const claim$ = tenuresOn(link, path, options).pipe(
-    switchMap((tenure, index) => {
-      if (!tenure) return of(SUSPENDED);
-      const proof$: Observable<unknown> = confirmed && index === 0 ? of(0) : confirm$;
-      return proof$.pipe(
-        filter(tenure.isValid),
-        map((): Claim => ({ status: 'held', lease: createLease(node, tenure, token, releaseRequested$) })),
-      );
-    }),
-    skipWhile((claim) => claim === SUSPENDED),
-    distinctUntilChanged(),
-    tap(({ status }) => claimTopic.wanted && claimTopic.publish({ sessionId: link.id, path, status })),
-  );
+}
 
-  // Where no time passes, as in a marble test, a delay would show in the diagram.
-  const delay$ = link.clock.vouched ? of(0) : timer(OWN_WATCH_DELAY_MS);
-  const ownWatch$ = delay$.pipe(
-    mergeMap(() => node.data$),
-    tap(({ data }) => {
-      if (!isReleaseRequest(data.toString())) return;
-      releaseRequested.next();
-      releaseRequested.complete();
-    }),
-    ignoreElements(),
-  );
-
-  // The node stays until the lease has ended, in whichever order the stream is taken down.
-  const letGo = node.use();
-  return merge(claim$, ownWatch$).pipe(
-    finalize(() => {
-      if (claimTopic.wanted) claimTopic.publish({ sessionId: link.id, path, status: node.lost ? 'lost' : 'released' });
-      letGo();
-    }),
-  );
+function publish({ link, path }: Owned, status: string): void {
+  if (claimTopic.wanted) claimTopic.publish({ sessionId: link.id, path, status });
 }
 
 function suspendingBeforeError(claim$: Observable<Claim>): Observable<Claim> {

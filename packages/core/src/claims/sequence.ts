@@ -24,10 +24,15 @@ export function sequenceOf(name: string): number | undefined {
 
 /** The contenders among a folder's children, first in line first. */
 export function contendersOf(names: readonly string[]): Contender[] {
+  return contendersBefore(Infinity, names);
+}
+
+/** Those with a number below `limit`. When a turn has come there are none, and nothing is sorted. */
+export function contendersBefore(limit: number, names: readonly string[]): Contender[] {
   const contenders: Contender[] = [];
   for (const name of names) {
     const sequence = sequenceOf(name);
-    if (sequence !== undefined) contenders.push({ name, sequence });
+    if (sequence !== undefined && sequence < limit) contenders.push({ name, sequence });
   }
   return contenders.sort((a, b) => a.sequence - b.sequence);
 }

@@ -10,7 +10,6 @@ import {
   type Observable,
   of,
   takeWhile,
-  tap,
 } from 'rxjs';
 import { claimTopic } from '../diagnostics';
 import { childPath } from '../input/path';
@@ -20,7 +19,7 @@ import type { Session } from '../session/session';
 import { childrenUntilChanged, whenDeleted } from '../watches/until-changed';
 import { type OwnedSequential, ownSequential } from './own-sequential';
 import type { OwnedNode } from './owned-node';
-import { type Contender, contendersOf } from './sequence';
+import { type Contender, contendersBefore } from './sequence';
 
 /**
  * Picks whom to wait on from those ahead, first in line first. `undefined` means that the turn has come. A list means
@@ -43,6 +42,8 @@ export interface LineOptions {
 /** A contender's progress in a line. `hold` turns it into a claim. */
 export type Turn = { status: 'waiting' } | { status: 'ready'; node: OwnedNode; token: bigint };
 
+const WAITING: Turn = Object.freeze({ status: 'waiting' });
+
 const predecessor: Blocker = (ahead) => ahead.at(-1);
 
 /**
@@ -58,42 +59,43 @@ export function waitInLine(
     mergeMap((owned) => {
       const node = owned as OwnedSequential;
       const { link } = node;
-      const list$ = insist(link, { command: 'children', path: folder, watch: false });
-      const czxid$ = insist(link, { command: 'exists', path: node.path, watch: false }).pipe(
-        map((stat) => node.confirm(stat).czxid),
-      );
+      const list = (): Observable<Listing | undefined> =>
+        insist(link, { command: 'children', path: folder, watch: false });
+      const ready = (token: bigint): Turn => ({ status: 'ready', node, token });
+      const readyByCzxid = (): Observable<Turn> =>
+        insist(link, { command: 'exists', path: node.path, watch: false }).pipe(
+          map((stat) => ready(node.confirm(stat).czxid)),
+        );
 
       const blockerIn = (listing: Listing | undefined): Obstacle | undefined => {
         if (!listing?.names.includes(node.name)) throw node.lose();
-        return blocker(contendersOf(listing.names).filter(({ sequence }) => sequence < node.sequence));
+        return blocker(contendersBefore(node.sequence, listing.names));
       };
 
       // The one waited on may only have given up, so its going is a reason to look again and no more.
       const outwait = (obstacle: Obstacle): Observable<Obstacle | undefined> =>
         whenMoved(session, folder, obstacle).pipe(
-          // Ahead of the listing, so that the lease runs by the time that is answered.
-          tap(() => link.clock.renew(node.path)),
-          mergeMap(() => list$),
+          mergeMap(() => {
+            // Ahead of the listing, so that the lease runs by the time that is answered.
+            link.clock.renew(node.path);
+            return list();
+          }),
           map(blockerIn),
         );
 
-      const ready = (token: bigint): Turn => ({ status: 'ready', node, token });
+      const turns = (listing: Listing | undefined): Observable<Turn> => {
+        const first = blockerIn(listing);
+        // The folder's last change is no older than its only child, and any later contender's node is younger.
+        if (!first) return listing?.names.length === 1 ? of(ready(listing.stat.pzxid)) : readyByCzxid();
+        if (claimTopic.wanted) claimTopic.publish({ sessionId: link.id, path: node.path, status: 'waiting' });
+        const nobodyAhead$ = outwait(first).pipe(expand((ahead) => (ahead ? outwait(ahead) : EMPTY)));
+        return concat(
+          [WAITING],
+          forkJoin([readyByCzxid(), nobodyAhead$], (turn) => turn),
+        );
+      };
 
-      return (node.listing ? of(node.listing) : list$).pipe(
-        mergeMap((listing): Observable<Turn> => {
-          const first = blockerIn(listing);
-          // The folder's last change is no older than its only child, and any later contender's node is younger.
-          if (!first) return (listing?.names.length === 1 ? of(listing.stat.pzxid) : czxid$).pipe(map(ready));
-          if (claimTopic.wanted) claimTopic.publish({ sessionId: link.id, path: node.path, status: 'waiting' });
-          const nobodyAhead$ = of(first).pipe(
-            expand((ahead: Obstacle | undefined) => (ahead ? outwait(ahead) : EMPTY)),
-          );
-          return concat(
-            of<Turn>({ status: 'waiting' }),
-            forkJoin([czxid$, nobodyAhead$]).pipe(map(([token]) => ready(token))),
-          );
-        }),
-      );
+      return node.listing ? turns(node.listing) : list().pipe(mergeMap(turns));
     }),
   );
 }

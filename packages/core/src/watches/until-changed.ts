@@ -1,4 +1,4 @@
-import { ignoreElements, Observable, endWith, repeat, takeWhile } from 'rxjs';
+import { find, Observable, repeat, takeWhile } from 'rxjs';
 import type { Listing, NodeData } from '../node';
 import type { Result } from '../session/channel';
 import type { Link } from '../session/link';
@@ -61,5 +61,8 @@ export function followData(session: Session, path: string): Observable<NodeData>
 
 /** Emits once the node is gone, at once if it is missing, and completes. It leaves no watch behind. */
 export function whenDeleted(session: Session, path: string): Observable<void> {
-  return followData(session, path).pipe(ignoreElements(), endWith(undefined));
+  return dataUntilChanged(session, path).pipe(
+    repeat(),
+    find((node): node is undefined => node === undefined),
+  );
 }
