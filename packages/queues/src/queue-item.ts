@@ -22,20 +22,24 @@ export interface QueueItem<T> {
 // A property, so that it survives `{ ...item }`; a function, so that logging an item does not print the session.
 const INSIDE = Symbol('rxkeeper.item');
 
+// One getter for all items: one of an item's own would keep it in memory until a full collection.
+const lazySignal: PropertyDescriptor = {
+  enumerable: true,
+  get(this: QueueItem<unknown>) {
+    return insideOf(this)?.tenure?.signal;
+  },
+};
+
 export function createQueueItem<T>(held: HeldItem, value: T): QueueItem<T> {
-  const tenure = held.tenure!;
-  const item: QueueItem<T> & { [INSIDE]: () => HeldItem } = {
+  const item: Omit<QueueItem<T>, 'signal'> & { [INSIDE]: () => HeldItem } = {
     id: held.entry.id,
     value,
-    get signal() {
-      return tenure.signal;
-    },
-    isValid: tenure.isValid,
+    isValid: held.tenure!.isValid,
     ack: () => firstValueFrom(held.ack()),
     release: () => firstValueFrom(held.release()),
     [INSIDE]: () => held,
   };
-  return item;
+  return Object.defineProperty(item, 'signal', lazySignal) as QueueItem<T> & typeof item;
 }
 
 /** What stands behind `item`; nothing for one that a test has made up. */
