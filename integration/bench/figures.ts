@@ -1,4 +1,4 @@
-/** A median over rounds, and half their range as a share of it. */
+/** A median over rounds, and half their interquartile range as a share of it. */
 export interface Figure {
   readonly value: number;
   readonly spread: number;
@@ -14,7 +14,7 @@ export function quantile(samples: readonly number[], share: number): number {
 
 export function figureOf(rounds: readonly number[]): Figure {
   const value = quantile(rounds, 0.5);
-  return { value, spread: (Math.max(...rounds) - Math.min(...rounds)) / 2 / value };
+  return { value, spread: (quantile(rounds, 0.75) - quantile(rounds, 0.25)) / 2 / value };
 }
 
 /** Work per second, from results of the form `[done, milliseconds]`. */

@@ -10,7 +10,7 @@ const USAGE = `Usage: scripts/bench [work...] [--force-sync off|on|both] [--roun
 
   work           any of ${WORKS.join(', ')}; default: all
   --force-sync   whether the server waits for the disk; default: both
-  --rounds       1 to 99, default 9; work on queues takes a third as many
+  --rounds       1 to 99, default 15; work on queues takes a fifth as many
   --no-warm-up   for trying the command out; unfair to the JVM
 
 It exits with 1 if a run's result is wrong. A missed target is only marked.`;
@@ -20,7 +20,7 @@ function readArguments() {
     allowPositionals: true,
     options: {
       'force-sync': { type: 'string', default: 'both' },
-      rounds: { type: 'string', default: '9' },
+      rounds: { type: 'string', default: '15' },
       'no-warm-up': { type: 'boolean', default: false },
       help: { type: 'boolean', default: false },
     },
@@ -51,7 +51,7 @@ async function measure(settings: Settings): Promise<void> {
   const contestants = await startContestants();
   try {
     console.log(`${cpus().length} × ${cpus()[0].model}, Node ${process.version}`);
-    console.log(`Medians of ${settings.rounds} interleaved rounds, ± half their range.`);
+    console.log(`Medians of ${settings.rounds} interleaved rounds, ± half their interquartile range.`);
     for (const mode of settings.modes) {
       const arena = await openArena(contestants.all, mode === 'on');
       try {

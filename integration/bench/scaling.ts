@@ -16,7 +16,7 @@ function draining(items: number, { prefetch = 64, consumers = 1, handlerMs = 0, 
 function costPerItem(kind: string, priorities: number): Measurement {
   return async (arena, rounds) => {
     const entries = [2000, 20_000].map((items) => draining(items, { priorities }));
-    const [small, large] = (await arena.interleave(entries, Math.ceil(rounds / 3))).map(rateOf);
+    const [small, large] = (await arena.interleave(entries, Math.ceil(rounds / 5))).map(rateOf);
     const ratio = judge(small.value / large.value, 'the cost per item', { atMost: 1.3 });
     return [[`${kind} of 2 000 and of 20 000 items (/s)`, show(small), show(large), ratio]];
   };
@@ -69,7 +69,7 @@ export const SCALING: Record<string, Measurement> = {
 
   async consumers(arena, rounds) {
     const entries = [1, 4].map((consumers) => draining(250 * consumers, { prefetch: 1, consumers, handlerMs: 5 }));
-    const [one, four] = (await arena.interleave(entries, Math.ceil(rounds / 3))).map(rateOf);
+    const [one, four] = (await arena.interleave(entries, Math.ceil(rounds / 5))).map(rateOf);
     const ratio = judge(four.value / one.value, 'the rate', { atLeast: 3 });
     return [['1 and 4 consumers, with a handler that waits 5 ms (/s)', show(one), show(four), ratio]];
   },
