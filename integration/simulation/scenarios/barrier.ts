@@ -26,6 +26,11 @@ export const barrierScenario: Scenario = {
     }
     // A barrier that is set again at once must survive the retry of a removal whose reply was lost.
     if (dice.chance(0.4)) {
+      world.requests.subscribe(({ peer, request: { command } }) => {
+        if (command !== 'delete' || world.phase !== 'storm' || !dice.chance(0.3)) return;
+        world.note(peer.name, 'FAULT lose reply');
+        world.ensemble.loseNextReply(peer.session, command);
+      });
       const removed$ = world.changes.pipe(first(({ type, path }) => type === 'delete' && path === PATH));
       cast.keep(cast.host('eager'), (peer) =>
         removed$.pipe(

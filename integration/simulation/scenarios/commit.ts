@@ -18,6 +18,7 @@ interface Course {
   readonly inDoubt: Set<string>;
   readonly applied: Set<string>;
   outcome?: Decision['outcome'];
+  decision?: Decision;
 }
 
 export const commitScenario: Scenario = {
@@ -34,7 +35,7 @@ export const commitScenario: Scenario = {
       cast.keep(host, (peer) =>
         peer
           .observe('participate', participate(peer.session, PATH, handlers(peer)))
-          .pipe(tap(({ id, outcome }) => courses.learn(id, outcome, peer.name))),
+          .pipe(tap((decision) => courses.hear(decision, peer.name))),
       );
     }
     for (const host of [cast.host('coordinator'), ...(dice.chance(0.4) ? [dice.pick(hosts)] : [])]) {
@@ -44,8 +45,8 @@ export const commitScenario: Scenario = {
         const timeoutMs = dice.chance(0.2) ? world.duration() : 3 * TIMEOUT_MS;
         courses.open(id, sites);
         try {
-          const { outcome } = await peer.call(id, () => coordinate(peer.session, PATH, id, { id, sites, timeoutMs }));
-          courses.learn(id, outcome, peer.name);
+          const decision = await peer.call(id, () => coordinate(peer.session, PATH, id, { id, sites, timeoutMs }));
+          courses.hear(decision, peer.name);
         } catch (error) {
           world.count('coordinators lost');
           // Without its node, nothing keeps the sites from finishing and removing the transaction.
@@ -100,6 +101,14 @@ class Courses {
 
   of(id: string): Course {
     return this.courses.get(id)!;
+  }
+
+  /** Two aborts with different reasons are two decisions, which agree only by luck. */
+  hear(decision: Decision, who: string): void {
+    const { id, outcome, reason } = decision;
+    this.learn(id, outcome, who);
+    const first = (this.of(id).decision ??= decision);
+    if (reason !== first.reason) this.world.fail('no split decision', `${who} has another reason for ${id}`);
   }
 
   learn(id: string, outcome: Decision['outcome'], who: string): void {
