@@ -2,6 +2,8 @@ import { execFile } from 'node:child_process';
 import { join } from 'node:path';
 import { RECIPES } from './recipes';
 
+jest.setTimeout(300_000);
+
 /** In a process of its own, as the simulation takes over RxJS's timers and runs several times slower inside jest. */
 function simulate(...args: string[]): Promise<{ code: unknown; output: string }> {
   return new Promise((resolve) => {
@@ -22,7 +24,7 @@ function simulate(...args: string[]): Promise<{ code: unknown; output: string }>
 
 describe('300 seeds of faults', () => {
   let output: string;
-  beforeAll(async () => ({ output } = await simulate('--seeds', '300')), 300_000);
+  beforeAll(async () => ({ output } = await simulate('--seeds', '300')));
 
   test.each(Object.keys(RECIPES))('%s stays safe, finishes and leaves nothing behind', (name) => {
     const reports = output.split(/^(?=ok |FAILED )/m);
