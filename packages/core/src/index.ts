@@ -45,7 +45,7 @@ export { hold } from './claims/hold';
 export { ownEphemeral, type EphemeralOptions } from './claims/own-ephemeral';
 export { ownSequential, type SequentialNode } from './claims/own-sequential';
 export type { OwnedNode } from './claims/owned-node';
-export { contendersOf, sequenceOf, type Contender } from './claims/sequence';
+export { contendersOf, type Contender } from './claims/sequence';
 export { tenures, type HoldOptions, type Tenure } from './claims/tenure';
 export { waitInLine, type Blocker, type LineOptions, type Turn } from './claims/waiting-line';
 

@@ -89,10 +89,7 @@ export function waitInLine(
         if (!first) return listing?.names.length === 1 ? of(ready(listing.stat.pzxid)) : readyByCzxid();
         if (claimTopic.wanted) claimTopic.publish({ sessionId: link.id, path: node.path, status: 'waiting' });
         const nobodyAhead$ = outwait(first).pipe(expand((ahead) => (ahead ? outwait(ahead) : EMPTY)));
-        return concat(
-          [WAITING],
-          forkJoin([readyByCzxid(), nobodyAhead$], (turn) => turn),
-        );
+        return concat([WAITING], forkJoin([readyByCzxid(), nobodyAhead$]).pipe(map(([turn]) => turn)));
       };
 
       return node.listing ? turns(node.listing) : list().pipe(mergeMap(turns));
