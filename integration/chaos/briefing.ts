@@ -21,10 +21,11 @@ export interface Briefing {
  * - `work`: take turns.
  * - `keep`: give up no lease and no item, so that a fault finds the worker holding.
  * - `keep quietly`: the same, and take no new turn.
+ * - `hoard`: give up no item, so that the next ones go to another worker.
  * - `finish`: begin nothing new, but go on consuming and taking part.
  * - `exit`: close the session.
  */
-export type Order = 'work' | 'keep' | 'keep quietly' | 'finish' | 'exit';
+export type Order = 'work' | 'keep' | 'keep quietly' | 'hoard' | 'finish' | 'exit';
 
 export function giveOrder(briefing: Briefing, order: Order): void {
   const file = orderFile(briefing);

@@ -138,6 +138,9 @@ async function cutOff(stage: Stage, dice: Dice, role: 'leader' | 'follower'): Pr
  */
 async function oust(stage: Stage, { worker }: Seat, strike: () => unknown): Promise<Hold[]> {
   const recipes = ['lock', 'election', 'queue'];
+  // Consumers race for items, and one on a slower server could lose for a long time.
+  const rivals = stage.seats.map((seat) => seat.worker).filter((it) => it !== worker);
+  for (const rival of rivals) rival.order('hoard');
   worker.order('keep');
   const since = now();
   let kept: Hold[] = [];
@@ -148,6 +151,7 @@ async function oust(stage: Stage, { worker }: Seat, strike: () => unknown): Prom
       .map((recipe) => `${worker.name} to hold in the ${recipe}`);
   });
 
+  for (const rival of rivals) rival.order('work');
   await strike();
   const struckAt = now();
   let missed = false;

@@ -38,7 +38,7 @@ export class Shift {
     signal.addEventListener('abort', () => this.record({ type: 'ended', hold }));
     this.uses.add(use);
     use();
-    for (let left = this.dice.between(1, 4); !signal.aborted && (left > 0 || this.mustKeep()); left--) {
+    for (let left = this.dice.between(1, 4); !signal.aborted && (left > 0 || this.mustKeep(of)); left--) {
       await sleep(USE_EVERY_MS);
       use();
     }
@@ -53,7 +53,8 @@ export class Shift {
     for (const use of this.uses) use();
   }
 
-  private mustKeep(): boolean {
-    return readOrder(this.briefing).startsWith('keep');
+  private mustKeep({ recipe }: Possession): boolean {
+    const order = readOrder(this.briefing);
+    return order.startsWith('keep') || (order === 'hoard' && recipe === 'queue');
   }
 }
