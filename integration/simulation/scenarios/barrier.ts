@@ -57,8 +57,13 @@ export const barrierScenario: Scenario = {
   },
 };
 
+/** A call goes on when its job is unsubscribed, and the effects of two at once could not be told apart. */
+const calling = new WeakSet<Peer>();
+
 /** Sets or removes the barrier. Either takes effect once at most, at some moment of the call. */
 async function operate(world: World, peer: Peer, sets: boolean): Promise<void> {
+  if (calling.has(peer)) return;
+  calling.add(peer);
   const label = sets ? 'setBarrier' : 'removeBarrier';
   const isAsWanted = (): boolean => (world.text(PATH) !== undefined) === sets;
   let reached = isAsWanted();
@@ -76,5 +81,6 @@ async function operate(world: World, peer: Peer, sets: boolean): Promise<void> {
     if (!sets || !hasCode(error, 'CONNECTION_LOSS')) throw error;
   } finally {
     checks.unsubscribe();
+    calling.delete(peer);
   }
 }
