@@ -8,7 +8,7 @@ export interface Contender {
 }
 
 /** The server's sequence number at the end of `name`, if any. Those past the end of the counter all count as the last. */
-export function sequenceOf(name: string): number | undefined {
+function sequenceOf(name: string): number | undefined {
   const start = name.length - 10;
   if (start < 0) return undefined;
   let sequence = 0;
