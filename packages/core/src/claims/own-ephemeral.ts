@@ -37,12 +37,15 @@ export function ownEphemeral(session: Session, path: string, options: EphemeralO
       mode: 'ephemeral',
     };
 
+    // The server names only the session that made a node, so its data must tell that session's subscribers apart.
+    const couldBeOurs = ({ data, stat }: NodeData): boolean => stat.version > 0 || data.equals(request.data);
+
     const adopt = (): Owned => {
       const { epoch } = link;
       const forget = (): unknown => owners.get(path) === node && owners.delete(path);
-      const node: Owned = new Owned(link, path, () =>
-        remove(node, link.connected && link.epoch === epoch).pipe(tap({ finalize: forget })),
-      );
+      const removal = (): Observable<unknown> =>
+        remove(node, link.connected && link.epoch === epoch).pipe(tap({ finalize: forget }));
+      const node: Owned = new Owned(link, path, removal, couldBeOurs);
       const former = owners.get(path);
       if (former) former.lost = true;
       owners.set(path, node);
@@ -56,11 +59,11 @@ export function ownEphemeral(session: Session, path: string, options: EphemeralO
         catchError((error: unknown) => (isRecoverable(error) ? search(wanted) : throwError(() => error))),
       );
 
-    // Another subscriber of this session may own the node, or may have lost the reply to its own create too.
-    const isOurs = ({ data, stat }: NodeData): boolean =>
-      stat.ephemeralOwner === link.id &&
-      (owners.get(path)?.lost ?? true) &&
-      (stat.version > 0 || data.equals(request.data));
+    const isOurs = (found: NodeData): boolean => {
+      const owner = owners.get(path);
+      const taken = owner !== undefined && !owner.lost && owner.couldBe(found);
+      return found.stat.ephemeralOwner === link.id && couldBeOurs(found) && !taken;
+    };
 
     const search = (wanted: () => boolean): Observable<Owned> =>
       freshStat(link, path).pipe(

@@ -26,6 +26,8 @@ export class Owned implements OwnedNode {
     readonly link: Link,
     readonly path: string,
     private readonly remove: (node: Owned) => Observable<unknown>,
+    /** Tells it from a later node of the same name and session, where there can be one. */
+    readonly couldBe: (found: NodeData) => boolean = () => true,
   ) {}
 
   get givenUp(): boolean {
@@ -40,8 +42,9 @@ export class Owned implements OwnedNode {
     return untilChanged(this.link, 'get', this.path).pipe(
       repeat(),
       map((node) => {
-        this.confirm(node?.stat);
-        return node as NodeData;
+        if (!node || !this.couldBe(node)) throw this.lose();
+        this.confirm(node.stat);
+        return node;
       }),
     );
   }

@@ -94,6 +94,23 @@ describe('a node with a fixed name', () => {
     expect(ensemble.node('/n')).toBeDefined();
   });
 
+  it('goes to the subscriber whose lost create made it again, and its former owner hears of that', () => {
+    const ensemble = marbles(({ ensemble, session, other, at, expectObservable }) => {
+      const own = (data: string) => ownEphemeral(session, '/n', { data: Buffer.from(data) });
+      const data$ = (data: string, afterMs: number) =>
+        own(data).pipe(
+          mergeMap(({ data$ }) => timer(afterMs).pipe(mergeMap(() => data$))),
+          map((node) => node.data.toString()),
+        );
+      at(1, () => other.rx.delete('/n'));
+      at(1, () => ensemble.loseNextReply(session, 'create', { cut: true }));
+      at(4, () => ensemble.reconnect(session));
+      expectObservable(data$('a', 3)).toBe('----#', {}, failure('LEASE_LOST'));
+      expectObservable(data$('b', 0), '--^---!').toBe('----b');
+    });
+    expect(ensemble.node('/n')).toBeUndefined();
+  });
+
   it('is lost, even if another subscriber of its session has made the name again', () => {
     marbles(({ session, other, at, expectObservable }) => {
       at(1, () => other.rx.delete('/n'));
