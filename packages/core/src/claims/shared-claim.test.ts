@@ -18,7 +18,7 @@ it('two pieces of work under one shared claim run side by side', () => {
 
 it('withLease resolves on a claim that other work goes on sharing', async () => {
   const claim$ = claim(createEnsemble().connect()).pipe(shareReplay({ bufferSize: 1, refCount: true }));
-  claim$.pipe(whileHeld(() => NEVER)).subscribe();
+  claim$.pipe(whileHeld(() => new Promise(() => undefined))).subscribe();
   const resolved = jest.fn();
   void withLease(claim$, () => 'done').then(resolved);
   await jest.runAllTimersAsync();
@@ -41,4 +41,19 @@ it('work does not start again on a new node while its promise from the former on
   runs[0].finish();
   await jest.runAllTimersAsync();
   expect(runs).toHaveLength(2);
+});
+
+it('a later subscription to a shared claim waits for the promise of an earlier one', async () => {
+  const claim$ = claim(createEnsemble().connect()).pipe(shareReplay({ bufferSize: 1, refCount: false }));
+  const finishes: ((value?: unknown) => void)[] = [];
+  const work$ = claim$.pipe(whileHeld(() => new Promise((finish) => finishes.push(finish))));
+  const earlier = work$.subscribe();
+  await jest.runAllTimersAsync();
+  earlier.unsubscribe();
+  work$.subscribe();
+  await jest.runAllTimersAsync();
+  expect(finishes).toHaveLength(1);
+  finishes[0]();
+  await jest.runAllTimersAsync();
+  expect(finishes).toHaveLength(2);
 });

@@ -14,7 +14,7 @@ export interface Tenure {
 
 /** Options of everything that holds. */
 export interface HoldOptions {
-  /** Keeps holding through a disconnection for as long as the lease runs: a third to half of the session timeout. */
+  /** Keeps holding through a disconnection for as long as the lease runs: a sixth to half of the session timeout. */
   rideOutDisconnects?: boolean;
 }
 

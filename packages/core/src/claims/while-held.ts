@@ -27,6 +27,8 @@ const DONE = Symbol('done');
  * lock(session, '/report').pipe(whileHeld((lease) => interval(1000).pipe(exhaustMap(() => lease.retain(write(lease.token))))));
  */
 export function whileHeld<L extends Lease, T>(work: (lease: L) => ObservableInput<T>): OperatorFunction<Claim<L>, T> {
+  // A subscription to a shared claim can follow another, as under `retry`, and find the same node.
+  const formerWorkOn = new WeakMap<object, Observable<unknown>>();
   return (claim$) =>
     defer(() => {
       checkFunction('whileHeld', 'work', work);
@@ -34,10 +36,11 @@ export function whileHeld<L extends Lease, T>(work: (lease: L) => ObservableInpu
       const run = (lease: L): Observable<T | typeof DONE> => {
         const inside = insideOf(lease);
         if (!inside) return runOnce(lease, work);
-        return formerWork$.pipe(
+        return (formerWorkOn.get(inside.node) ?? formerWork$).pipe(
           filter(inside.tenure.isValid),
           mergeMap(() => {
             formerWork$ = inside.retained.none$;
+            formerWorkOn.set(inside.node, formerWork$);
             return runOnce(lease, work).pipe(finalize(inside.node.keep()));
           }),
           // A lease can end without a word on the stream, as when an operator upstream switches to another claim.

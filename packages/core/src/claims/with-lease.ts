@@ -54,7 +54,8 @@ export async function withLease<L extends Lease, T>(
   letGo?.();
 
   if (!outcome || !lasted) throw inside?.node.link.fatal ?? lostError(lease, outcome);
-  if (inside) await released(inside);
+  // A claim that others share is still held, and there is no release to wait for.
+  if (inside && !lease.isValid()) await released(inside);
   if ('error' in outcome) throw outcome.error;
   return outcome.value;
 }
@@ -101,7 +102,6 @@ function acquire<L extends Lease>(
 
 async function released({ node, retained }: Inside): Promise<void> {
   if (!node.givenUp) await firstValueFrom(retained.none$);
-  // A claim that others share is still held, and there is nothing to wait for.
   if (node.givenUp) await firstValueFrom(node.removed$);
 }
 
