@@ -59,7 +59,7 @@ function runOnce<L extends Lease, T>(lease: L, work: (lease: L) => ObservableInp
   return defer(() => {
     const result = work(lease);
     return isPromiseLike(result) ? lease.retain(Promise.resolve(result)) : result;
-  }).pipe(endWith(DONE)) as Observable<T | typeof DONE>;
+  }).pipe(endWith(DONE));
 }
 
 function isPromiseLike(value: unknown): value is PromiseLike<unknown> {
