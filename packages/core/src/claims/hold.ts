@@ -15,7 +15,7 @@ import {
 } from 'rxjs';
 import { claimTopic } from '../diagnostics';
 import { isReleaseRequest } from '../input/options';
-import { catchUpOn, insist } from '../session/requests';
+import { freshStat } from '../session/requests';
 import { type Claim, createLease } from './lease';
 import type { Owned } from './owned-node';
 import { type HoldOptions, type RunningTenure, tenuresOn } from './tenure';
@@ -99,11 +99,7 @@ function claimsOn(
 }
 
 function confirm(node: Owned): Observable<unknown> {
-  const { link, path } = node;
-  return catchUpOn(link, path).pipe(
-    mergeMap(() => insist(link, { command: 'exists', path, watch: false })),
-    map((stat) => node.confirm(stat)),
-  );
+  return freshStat(node.link, node.path).pipe(map((stat) => node.confirm(stat)));
 }
 
 function publish({ link, path }: Owned, status: string): void {

@@ -2,12 +2,12 @@ import { catchError, EMPTY, identity, map, mergeMap, type Observable, of, tap, t
 import type { DriverRequest } from '../driver';
 import { isRecoverable } from '../errors';
 import { parentPath } from '../input/path';
-import type { NodeData, Stat } from '../node';
+import type { NodeData } from '../node';
 import { requestError } from '../session/explanations';
 import type { Link } from '../session/link';
 import { makingFolder, NO_DATA, type ParentMode } from '../session/parents';
 import { onPath } from '../session/recipe-reads';
-import { catchUpOn, insist, send, tolerate } from '../session/requests';
+import { freshStat, insist, send, tolerate } from '../session/requests';
 import type { Session } from '../session/session';
 import { Owned, type OwnedNode, owning } from './owned-node';
 
@@ -94,8 +94,4 @@ function remove(node: Owned, sure: boolean): Observable<unknown> {
     tolerate('NO_NODE'),
     catchError((error: unknown) => (isRecoverable(error) ? remove(node, false) : throwError(() => error))),
   );
-}
-
-function freshStat(link: Link, path: string): Observable<Stat | undefined> {
-  return catchUpOn(link, path).pipe(mergeMap(() => insist(link, { command: 'exists', path, watch: false })));
 }

@@ -2,6 +2,7 @@ import {
   catchError,
   forkJoin,
   map,
+  mergeMap,
   type MonoTypeOperatorFunction,
   Observable,
   of,
@@ -11,6 +12,7 @@ import {
 } from 'rxjs';
 import type { Command, DriverRequest } from '../driver';
 import { type ErrorCode, hasCode, isRecoverable, kindOf } from '../errors';
+import type { Stat } from '../node';
 import type { Call, Result } from './channel';
 import { requestError } from './explanations';
 import { heartbeatOn, type Link } from './link';
@@ -79,4 +81,9 @@ export function catchUpOn(link: Link, path: string): Observable<void> {
     retryIdempotent(),
     map(() => undefined),
   );
+}
+
+/** A node's stat, as the quorum has it. */
+export function freshStat(link: Link, path: string): Observable<Stat | undefined> {
+  return catchUpOn(link, path).pipe(mergeMap(() => insist(link, { command: 'exists', path, watch: false })));
 }
