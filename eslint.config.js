@@ -15,7 +15,14 @@ module.exports = defineConfig(
       '@typescript-eslint/explicit-function-return-type': ['error', { allowExpressions: true }],
       'no-restricted-imports': [
         'error',
-        { patterns: [{ group: ['@rxkeeper/*/*', '../../*/src/*'], message: 'Import what the package exports.' }] },
+        {
+          patterns: [
+            {
+              group: ['@rxkeeper/*/*', '!@rxkeeper/core/toolkit', '../../*/src/*'],
+              message: 'Import what the package exports.',
+            },
+          ],
+        },
       ],
     },
   },

@@ -6,7 +6,8 @@ const common = {
   moduleNameMapper: {
     '^@rxkeeper/([a-z]+)$': '<rootDir>/packages/$1/src/index.ts',
     '^rxkeeper$': '<rootDir>/src/index.ts',
-    '^rxkeeper/testing$': '<rootDir>/src/testing.ts',
+    '^rxkeeper/([a-z]+)$': '<rootDir>/src/$1.ts',
+    '^@rxkeeper/core/toolkit$': '<rootDir>/packages/core/src/toolkit.ts',
   },
   modulePathIgnorePatterns: ['<rootDir>/dist/', '<rootDir>/packages/.*/dist/'],
 };

@@ -77,6 +77,19 @@ importers:
         specifier: workspace:^
         version: link:../core
 
+  packages/cli:
+    dependencies:
+      rxjs:
+        specifier: ^7.8.0
+        version: 7.8.2
+      zod:
+        specifier: ^4.1.0
+        version: 4.6.7
+    devDependencies:
+      '@rxkeeper/core':
+        specifier: workspace:^
+        version: link:../core
+
   packages/commit:
     dependencies:
       rxjs:
@@ -129,6 +142,32 @@ importers:
         version: link:../core
 
   packages/locks:
+    dependencies:
+      rxjs:
+        specifier: ^7.8.0
+        version: 7.8.2
+      zod:
+        specifier: ^4.1.0
+        version: 4.6.7
+    devDependencies:
+      '@rxkeeper/core':
+        specifier: workspace:^
+        version: link:../core
+
+  packages/native:
+    dependencies:
+      rxjs:
+        specifier: ^7.8.0
+        version: 7.8.2
+      zod:
+        specifier: ^4.1.0
+        version: 4.6.7
+    devDependencies:
+      '@rxkeeper/core':
+        specifier: workspace:^
+        version: link:../core
+
+  packages/partitions:
     dependencies:
       rxjs:
         specifier: ^7.8.0

@@ -16,7 +16,7 @@ const AMBIENT_TYPES = '/// <reference types="node" />\n/// <reference lib="esnex
 function compile() {
   const { config } = ts.readConfigFile(join(root, 'tsconfig.base.json'), ts.sys.readFile);
   const { options } = ts.parseJsonConfigFileContent(config, ts.sys, root);
-  const entries = ['src/index.ts', 'src/testing.ts'].map((entry) => join(root, entry));
+  const entries = ['src/index.ts', 'src/testing.ts', 'src/toolkit.ts'].map((entry) => join(root, entry));
   const program = ts.createProgram(entries, {
     ...options,
     declaration: true,
@@ -36,7 +36,8 @@ function compile() {
 function linkWithinRoot(file, text) {
   return ts.preProcessFile(text, true, true).importedFiles.reduceRight((linked, { fileName, pos }) => {
     if (!fileName.startsWith('@rxkeeper/')) return linked;
-    const target = posix.relative(posix.dirname(file), `dist/${fileName.slice('@rxkeeper/'.length)}/index.js`);
+    const [, name, entry = 'index'] = fileName.split('/');
+    const target = posix.relative(posix.dirname(file), `dist/${name}/${entry}.js`);
     return linked.slice(0, pos) + linked.slice(pos).replace(fileName, target.startsWith('.') ? target : `./${target}`);
   }, text);
 }

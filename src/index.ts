@@ -4,4 +4,5 @@ export * from '@rxkeeper/core';
 export * from '@rxkeeper/discovery';
 export * from '@rxkeeper/election';
 export * from '@rxkeeper/locks';
+export * from '@rxkeeper/partitions';
 export * from '@rxkeeper/queues';

@@ -1,5 +1,6 @@
 import { createHash } from 'node:crypto';
-import type { Acl, Driver, DriverRequest, Mode, Permission } from '@rxkeeper/core';
+import type { Acl, Mode, Permission } from '@rxkeeper/core';
+import type { Driver, DriverRequest } from '@rxkeeper/core/toolkit';
 import { createEnsemble } from '@rxkeeper/testing';
 import fc from 'fast-check';
 import { nativeDriver } from '../../../packages/core/src/native/native-driver';

@@ -1,4 +1,5 @@
-import type { Command, DriverOptions, Mode } from '@rxkeeper/core';
+import type { Mode } from '@rxkeeper/core';
+import type { Command, DriverOptions } from '@rxkeeper/core/toolkit';
 import { createEnsemble } from '@rxkeeper/testing';
 import { nativeDriver } from '../../../packages/core/src/native/native-driver';
 import { NO_FAULTS, type Connection } from '../../../packages/testing/src/memory/connection';

@@ -6,7 +6,7 @@ import type {
   DriverOptions,
   DriverReply,
   DriverRequest,
-} from '@rxkeeper/core';
+} from '@rxkeeper/core/toolkit';
 
 export type Answer<C extends Command = Command> = Parameters<DriverReply<C>>[0];
 

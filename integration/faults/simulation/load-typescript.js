@@ -6,14 +6,14 @@ const ts = require('typescript');
 
 const inlineSourceMap = process.argv.includes('--replay');
 const compilerOptions = { module: 'commonjs', target: 'es2022', esModuleInterop: true, inlineSourceMap };
-const sourceOf = (name) => join(__dirname, '../../../packages', name, 'src/index.ts');
+const sourceOf = (name, entry = 'index') => join(__dirname, '../../../packages', name, `src/${entry}.ts`);
 
 process.setSourceMapsEnabled(inlineSourceMap);
 require.extensions['.ts'] = (module, fileName) => {
   const { outputText } = ts.transpileModule(readFileSync(fileName, 'utf8'), { compilerOptions, fileName });
   const linked = outputText.replace(
-    /require\(["']@rxkeeper\/(\w+)["']\)/g,
-    (_, name) => `require(${JSON.stringify(sourceOf(name))})`,
+    /require\(["']@rxkeeper\/(\w+)(?:\/(\w+))?["']\)/g,
+    (_, name, entry) => `require(${JSON.stringify(sourceOf(name, entry))})`,
   );
   module._compile(linked, fileName);
 };

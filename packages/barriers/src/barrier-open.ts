@@ -1,4 +1,5 @@
-import { catchUp, type Session, watchExists } from '@rxkeeper/core';
+import { type Session, watchExists } from '@rxkeeper/core';
+import { catchUp } from '@rxkeeper/core/toolkit';
 import { map, mergeMap, type Observable } from 'rxjs';
 
 /**

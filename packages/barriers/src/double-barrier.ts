@@ -1,12 +1,5 @@
-import {
-  checkFunction,
-  checkOptions,
-  optionTypes,
-  type OwnedNode,
-  ownSequential,
-  type Session,
-  type ZooKeeperError,
-} from '@rxkeeper/core';
+import { type Session, type ZooKeeperError } from '@rxkeeper/core';
+import { checkFunction, checkOptions, optionTypes, type OwnedNode, ownSequential } from '@rxkeeper/core/toolkit';
 import {
   concat,
   defer,

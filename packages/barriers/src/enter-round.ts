@@ -1,12 +1,5 @@
-import {
-  type Contender,
-  dataUntilChanged,
-  type NodeData,
-  report,
-  retryIdempotent,
-  tolerate,
-  ZooKeeperError,
-} from '@rxkeeper/core';
+import { type NodeData, ZooKeeperError } from '@rxkeeper/core';
+import { type Contender, dataUntilChanged, report, retryIdempotent, tolerate } from '@rxkeeper/core/toolkit';
 import { concatWith, ignoreElements, map, mergeMap, NEVER, type Observable, repeat, switchMap, take } from 'rxjs';
 import type { Party } from './party';
 import { nextMove, NO_ROUND, readRoundEnd, writeRoundEnd } from './rounds';

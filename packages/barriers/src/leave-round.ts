@@ -1,4 +1,4 @@
-import type { Contender } from '@rxkeeper/core';
+import type { Contender } from '@rxkeeper/core/toolkit';
 import { concat, defer, ignoreElements, map, mergeMap, type Observable, of, repeat, takeWhile } from 'rxjs';
 import type { Party } from './party';
 

@@ -1,12 +1,5 @@
-import {
-  childPath,
-  type Contender,
-  readChildren,
-  type SequentialNode,
-  type Session,
-  whenDeleted,
-  ZooKeeperError,
-} from '@rxkeeper/core';
+import { type Session, ZooKeeperError } from '@rxkeeper/core';
+import { childPath, type Contender, readChildren, type SequentialNode, whenDeleted } from '@rxkeeper/core/toolkit';
 import { map, type Observable } from 'rxjs';
 import { partiesOf } from './rounds';
 

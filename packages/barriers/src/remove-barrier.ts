@@ -1,4 +1,5 @@
-import { catchUp, isRecoverable, readStat, type Session, tolerate } from '@rxkeeper/core';
+import { isRecoverable, type Session } from '@rxkeeper/core';
+import { catchUp, readStat, tolerate } from '@rxkeeper/core/toolkit';
 import { catchError, firstValueFrom, mergeMap, type Observable, of, throwError } from 'rxjs';
 
 /**

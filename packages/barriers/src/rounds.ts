@@ -1,4 +1,5 @@
-import { type Contender, contendersOf, type Listing, type NodeData, type Stat } from '@rxkeeper/core';
+import { type NodeData, type Stat } from '@rxkeeper/core';
+import { type Contender, contendersOf, type Listing } from '@rxkeeper/core/toolkit';
 
 /** The end of the last round in a folder that has had none. */
 export const NO_ROUND = -1;

@@ -1,4 +1,5 @@
-import { createPersistent, isRecoverable, readStat, type Session, tolerate, ZooKeeperError } from '@rxkeeper/core';
+import { isRecoverable, type Session, ZooKeeperError } from '@rxkeeper/core';
+import { createPersistent, readStat, tolerate } from '@rxkeeper/core/toolkit';
 import { catchError, firstValueFrom, map, type Observable, throwError } from 'rxjs';
 
 /**

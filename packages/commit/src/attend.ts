@@ -1,17 +1,15 @@
+import { hasCode, type NodeData, type Session } from '@rxkeeper/core';
 import {
   decodeNode,
   followData,
-  hasCode,
-  type NodeData,
   ownEphemeral,
   type OwnedNode,
   readData,
   readStat,
   retryIdempotent,
-  type Session,
   tolerate,
   whenDeleted,
-} from '@rxkeeper/core';
+} from '@rxkeeper/core/toolkit';
 import {
   catchError,
   concat,

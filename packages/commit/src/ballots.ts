@@ -1,4 +1,5 @@
-import { childrenUntilChanged, followData, type NodeData, readData, type Session } from '@rxkeeper/core';
+import { type NodeData, type Session } from '@rxkeeper/core';
+import { childrenUntilChanged, followData, readData } from '@rxkeeper/core/toolkit';
 import {
   distinctUntilChanged,
   EMPTY,

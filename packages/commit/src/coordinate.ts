@@ -1,13 +1,9 @@
+import { type Codec, encodeName, hasCode, isFatal, json, type Session, ZooKeeperError } from '@rxkeeper/core';
 import {
   catchUp,
   checkOptions,
   checkPath,
-  type Codec,
-  encodeName,
   encodeNode,
-  hasCode,
-  isFatal,
-  json,
   maxDataBytes,
   newGuid,
   optionTypes,
@@ -16,11 +12,9 @@ import {
   readData,
   report,
   retryIdempotent,
-  type Session,
   tolerate,
   watchConnected,
-  ZooKeeperError,
-} from '@rxkeeper/core';
+} from '@rxkeeper/core/toolkit';
 import {
   catchError,
   concat,

@@ -1,4 +1,5 @@
-import { type NodeData, readData, retryIdempotent, type Session, tolerate, ZooKeeperError } from '@rxkeeper/core';
+import { type NodeData, type Session, ZooKeeperError } from '@rxkeeper/core';
+import { readData, retryIdempotent, tolerate } from '@rxkeeper/core/toolkit';
 import { map, mergeMap, type Observable, of } from 'rxjs';
 import { decodeRecord, encodeRecord, type TransactionRecord, type Verdict } from './format';
 import type { Layout } from './layout';

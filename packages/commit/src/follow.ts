@@ -1,14 +1,5 @@
-import {
-  childPath,
-  childrenUntilChanged,
-  followData,
-  isFatal,
-  type NodeData,
-  readData,
-  type Stat,
-  whenDeleted,
-  ZooKeeperError,
-} from '@rxkeeper/core';
+import { isFatal, type NodeData, type Stat, ZooKeeperError } from '@rxkeeper/core';
+import { childPath, childrenUntilChanged, followData, readData, whenDeleted } from '@rxkeeper/core/toolkit';
 import {
   catchError,
   concat,

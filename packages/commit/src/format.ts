@@ -1,4 +1,5 @@
-import { type Codec, decodeNode, json, type NodeData, type ZooKeeperError } from '@rxkeeper/core';
+import { type Codec, json, type NodeData, type ZooKeeperError } from '@rxkeeper/core';
+import { decodeNode } from '@rxkeeper/core/toolkit';
 import { z } from 'zod';
 import { nameType } from './layout';
 import type { Decision } from './transaction';

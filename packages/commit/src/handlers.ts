@@ -1,4 +1,5 @@
-import { type OwnedNode, ZooKeeperError } from '@rxkeeper/core';
+import { ZooKeeperError } from '@rxkeeper/core';
+import { type OwnedNode } from '@rxkeeper/core/toolkit';
 import {
   AsyncSubject,
   catchError,

@@ -1,4 +1,5 @@
-import { childrenUntilChanged, type Session, watchExists } from '@rxkeeper/core';
+import { type Session, watchExists } from '@rxkeeper/core';
+import { childrenUntilChanged } from '@rxkeeper/core/toolkit';
 import { defer, filter, finalize, ignoreElements, mergeMap, type Observable, repeat, takeWhile } from 'rxjs';
 import { follow } from './follow';
 import { COORDINATORS, layoutOf } from './layout';

@@ -1,4 +1,5 @@
-import { hasCode, isRecoverable, readStat, type Session } from '@rxkeeper/core';
+import { hasCode, isRecoverable, type Session } from '@rxkeeper/core';
+import { readStat } from '@rxkeeper/core/toolkit';
 import { catchError, map, mergeMap, type Observable, of, throwError } from 'rxjs';
 import type { Layout } from './layout';
 

@@ -1,4 +1,5 @@
-import { checkOptions, type Codec, json, optionTypes, report, type Session, type ZooKeeperError } from '@rxkeeper/core';
+import { type Codec, json, type Session, type ZooKeeperError } from '@rxkeeper/core';
+import { checkOptions, optionTypes, report } from '@rxkeeper/core/toolkit';
 import { type Observable, type ObservableInput, timer } from 'rxjs';
 import { z } from 'zod';
 import { nameType } from './layout';

@@ -22,6 +22,7 @@ export type ErrorCode =
   | 'TOO_LARGE'
   | 'CONNECTION_LOSS'
   | 'OPERATION_TIMEOUT'
+  | 'THROTTLED'
   | 'SESSION_EXPIRED'
   | 'AUTH_FAILED'
   | 'SESSION_CLOSED'
@@ -31,6 +32,7 @@ export type ErrorCode =
 const kinds: Partial<Record<ErrorCode, ErrorKind>> = {
   CONNECTION_LOSS: 'recoverable',
   OPERATION_TIMEOUT: 'recoverable',
+  THROTTLED: 'recoverable',
   SESSION_EXPIRED: 'fatal',
   AUTH_FAILED: 'fatal',
   SESSION_CLOSED: 'fatal',

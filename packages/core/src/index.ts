@@ -1,6 +1,7 @@
 // For applications.
 export { isFatal, isRecoverable, ZooKeeperError, type ErrorCode, type ErrorKind } from './errors';
 export type { Acl, Mode, NodeData, Permission, Stat } from './node';
+export type { SaslOptions, TlsOptions } from './driver';
 export { decodeName, encodeName } from './input/path';
 export type { CreateOptions, DeleteOptions, RxCommands, VersionOptions } from './session/commands';
 export type { SessionState } from './session/link';
@@ -50,5 +51,14 @@ export { tenures, type HoldOptions, type Tenure } from './claims/tenure';
 export { waitInLine, type Blocker, type LineOptions, type Turn } from './claims/waiting-line';
 
 // For those who write a driver.
-export type * from './driver';
+export type {
+  Command,
+  Driver,
+  DriverCommands,
+  DriverConnection,
+  DriverListener,
+  DriverOptions,
+  DriverReply,
+  DriverRequest,
+} from './driver';
 export { connectionOf } from './session/session';

@@ -1,14 +1,5 @@
-import {
-  checkOptions,
-  checkPath,
-  childPath,
-  type Codec,
-  encodeName,
-  encodeNode,
-  json,
-  optionTypes,
-  type Session,
-} from '@rxkeeper/core';
+import { type Codec, encodeName, json, type Session } from '@rxkeeper/core';
+import { checkOptions, checkPath, childPath, encodeNode, optionTypes } from '@rxkeeper/core/toolkit';
 import { defer, type Observable } from 'rxjs';
 import { z } from 'zod';
 import { nameType } from './names';

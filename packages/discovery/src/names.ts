@@ -1,4 +1,5 @@
-import { childPath, decodeName, encodeName } from '@rxkeeper/core';
+import { decodeName, encodeName } from '@rxkeeper/core';
+import { childPath } from '@rxkeeper/core/toolkit';
 import { z } from 'zod';
 
 /** A member's id, a service's name or an instance's id. */

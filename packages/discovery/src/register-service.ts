@@ -1,4 +1,5 @@
-import { checkOptions, checkPath, encodeNode, newGuid, type Session } from '@rxkeeper/core';
+import { type Session } from '@rxkeeper/core';
+import { checkOptions, checkPath, encodeNode, newGuid } from '@rxkeeper/core/toolkit';
 import { asyncScheduler, defer, type Observable } from 'rxjs';
 import { z } from 'zod';
 import { instanceNode, nameType } from './names';

@@ -1,12 +1,5 @@
-import {
-  checkOptions,
-  checkPath,
-  decodeNode,
-  optionTypes,
-  report,
-  type Session,
-  type ZooKeeperError,
-} from '@rxkeeper/core';
+import { type Session, type ZooKeeperError } from '@rxkeeper/core';
+import { checkOptions, checkPath, decodeNode, optionTypes, report } from '@rxkeeper/core/toolkit';
 import { defer, distinctUntilChanged, map, type Observable } from 'rxjs';
 import { z } from 'zod';
 import { nameType, serviceFolder } from './names';

@@ -1,12 +1,5 @@
-import {
-  hasCode,
-  type OwnedNode,
-  ownEphemeral,
-  readStat,
-  type Session,
-  watchConnected,
-  whenDeleted,
-} from '@rxkeeper/core';
+import { hasCode, type Session } from '@rxkeeper/core';
+import { type OwnedNode, ownEphemeral, readStat, watchConnected, whenDeleted } from '@rxkeeper/core/toolkit';
 import {
   catchError,
   concat,

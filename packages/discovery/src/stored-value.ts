@@ -1,4 +1,5 @@
-import { type Codec, decodeNode, type ZooKeeperError } from '@rxkeeper/core';
+import { type Codec, type ZooKeeperError } from '@rxkeeper/core';
+import { decodeNode } from '@rxkeeper/core/toolkit';
 
 /** What a node holds. */
 export type Stored<T> = { is: 'empty' } | { is: 'valid'; value: T } | { is: 'invalid'; error: ZooKeeperError };

@@ -1,24 +1,26 @@
 import {
-  catchUp,
-  checkFunction,
-  checkOptions,
-  checkPath,
   type Codec,
-  createPersistent,
-  encodeNode,
   hasCode,
   isRecoverable,
   json,
   type NodeData,
+  type Session,
+  type Stat,
+  ZooKeeperError,
+} from '@rxkeeper/core';
+import {
+  catchUp,
+  checkFunction,
+  checkOptions,
+  checkPath,
+  createPersistent,
+  encodeNode,
   optionTypes,
   readData,
   report,
   retryIdempotent,
-  type Session,
-  type Stat,
   watchConnected,
-  ZooKeeperError,
-} from '@rxkeeper/core';
+} from '@rxkeeper/core/toolkit';
 import {
   catchError,
   defer,

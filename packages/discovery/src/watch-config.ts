@@ -1,13 +1,5 @@
-import {
-  checkOptions,
-  type Codec,
-  json,
-  optionTypes,
-  report,
-  type Session,
-  watchData,
-  type ZooKeeperError,
-} from '@rxkeeper/core';
+import { type Codec, json, type Session, watchData, type ZooKeeperError } from '@rxkeeper/core';
+import { checkOptions, optionTypes, report } from '@rxkeeper/core/toolkit';
 import { defer, distinctUntilChanged, map, mergeMap, type Observable } from 'rxjs';
 import { z } from 'zod';
 import { readStored } from './stored-value';

@@ -1,4 +1,5 @@
-import { childPath, childrenUntilChanged, dataUntilChanged, type Session, watchExists } from '@rxkeeper/core';
+import { type Session, watchExists } from '@rxkeeper/core';
+import { childPath, childrenUntilChanged, dataUntilChanged } from '@rxkeeper/core/toolkit';
 import {
   concat,
   defer,

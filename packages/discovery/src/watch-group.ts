@@ -1,13 +1,5 @@
-import {
-  checkOptions,
-  type Codec,
-  decodeName,
-  json,
-  optionTypes,
-  report,
-  type Session,
-  type ZooKeeperError,
-} from '@rxkeeper/core';
+import { type Codec, decodeName, json, type Session, type ZooKeeperError } from '@rxkeeper/core';
+import { checkOptions, optionTypes, report } from '@rxkeeper/core/toolkit';
 import { defer, map, type Observable } from 'rxjs';
 import { z } from 'zod';
 import { readStored } from './stored-value';

@@ -1,17 +1,13 @@
 import {
-  followData,
   hasCode,
   isFatal,
   isRecoverable,
   type Lease,
   type NodeData,
-  readData,
-  readStat,
-  report,
   type Session,
-  watchConnected,
   ZooKeeperError,
 } from '@rxkeeper/core';
+import { followData, readData, readStat, report, watchConnected } from '@rxkeeper/core/toolkit';
 import {
   catchError,
   EMPTY,

@@ -1,14 +1,6 @@
 import { hostname } from 'node:os';
-import {
-  checkOptions,
-  type Claim,
-  hold,
-  type HoldOptions,
-  type Lease,
-  optionTypes,
-  type Session,
-  waitInLine,
-} from '@rxkeeper/core';
+import { type Claim, type Lease, type Session } from '@rxkeeper/core';
+import { checkOptions, hold, type HoldOptions, optionTypes, waitInLine } from '@rxkeeper/core/toolkit';
 import { defer, firstValueFrom, type Observable, of, ReplaySubject, startWith, switchMap, take, tap } from 'rxjs';
 import { z } from 'zod';
 import { acknowledge, keepAcknowledged } from './acknowledgement';

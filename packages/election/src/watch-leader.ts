@@ -1,13 +1,5 @@
-import {
-  childPath,
-  contendersOf,
-  hasCode,
-  optionTypes,
-  readData,
-  type Session,
-  watchChildren,
-  watchData,
-} from '@rxkeeper/core';
+import { hasCode, type Session, watchChildren, watchData } from '@rxkeeper/core';
+import { childPath, contendersOf, optionTypes, readData } from '@rxkeeper/core/toolkit';
 import {
   catchError,
   combineLatest,

@@ -1,4 +1,4 @@
-import type { Contender } from '@rxkeeper/core';
+import type { Contender } from '@rxkeeper/core/toolkit';
 
 // Curator's name, kazoo's, and the textbook's. A "thread-N" is no reader.
 const READER = /(?:__READ__|__rlock__|(?:^|[-_])read-)\d{10}$/;

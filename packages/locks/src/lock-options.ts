@@ -1,4 +1,4 @@
-import { type HoldOptions, optionTypes } from '@rxkeeper/core';
+import { type HoldOptions, optionTypes } from '@rxkeeper/core/toolkit';
 import { z } from 'zod';
 
 /** Options of a lock. */

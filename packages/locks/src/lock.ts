@@ -1,4 +1,5 @@
-import { checkOptions, type Claim, hold, type Session, waitInLine } from '@rxkeeper/core';
+import { type Claim, type Session } from '@rxkeeper/core';
+import { checkOptions, hold, waitInLine } from '@rxkeeper/core/toolkit';
 import { defer, type Observable } from 'rxjs';
 import { lockOptions, type LockOptions } from './lock-options';
 

@@ -1,4 +1,5 @@
-import { type Blocker, checkOptions, type Claim, hold, type Session, waitInLine } from '@rxkeeper/core';
+import { type Claim, type Session } from '@rxkeeper/core';
+import { type Blocker, checkOptions, hold, waitInLine } from '@rxkeeper/core/toolkit';
 import { defer, type Observable } from 'rxjs';
 import { excludesOthers } from './holders';
 import { lockOptions, type LockOptions } from './lock-options';

@@ -1,3 +1,4 @@
+import { type Session, type Stat, ZooKeeperError } from '@rxkeeper/core';
 import {
   catchUp,
   checkOptions,
@@ -8,11 +9,8 @@ import {
   readChildren,
   readStat,
   retryIdempotent,
-  type Session,
-  type Stat,
   tolerate,
-  ZooKeeperError,
-} from '@rxkeeper/core';
+} from '@rxkeeper/core/toolkit';
 import {
   concat,
   EMPTY,

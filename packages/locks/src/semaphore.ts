@@ -1,18 +1,17 @@
+import { type Claim, type Session } from '@rxkeeper/core';
 import {
   type Blocker,
   checkOptions,
   checkPath,
   childPath,
-  type Claim,
   type Contender,
   contendersOf,
   hold,
   type OwnedNode,
   readChildren,
-  type Session,
   type Turn,
   waitInLine,
-} from '@rxkeeper/core';
+} from '@rxkeeper/core/toolkit';
 import {
   defer,
   distinctUntilKeyChanged,

@@ -1,14 +1,5 @@
-import {
-  childPath,
-  type Contender,
-  contendersOf,
-  hasCode,
-  optionTypes,
-  readData,
-  type Session,
-  watchChildren,
-  watchData,
-} from '@rxkeeper/core';
+import { hasCode, type Session, watchChildren, watchData } from '@rxkeeper/core';
+import { childPath, type Contender, contendersOf, optionTypes, readData } from '@rxkeeper/core/toolkit';
 import {
   catchError,
   defaultIfEmpty,

@@ -1,12 +1,5 @@
-import {
-  checkFunction,
-  checkOptions,
-  type Lease,
-  optionTypes,
-  type Session,
-  type WaitOptions,
-  withLease,
-} from '@rxkeeper/core';
+import { type Lease, type Session, type WaitOptions, withLease } from '@rxkeeper/core';
+import { checkFunction, checkOptions, optionTypes } from '@rxkeeper/core/toolkit';
 import { z } from 'zod';
 import { lock } from './lock';
 import { lockOptions, type LockOptions } from './lock-options';

@@ -1,4 +1,5 @@
-import { retryIdempotent, ZooKeeperError } from '@rxkeeper/core';
+import { ZooKeeperError } from '@rxkeeper/core';
+import { retryIdempotent } from '@rxkeeper/core/toolkit';
 import { catchError, EMPTY, type Observable, type Subscription } from 'rxjs';
 import { pathIn } from './layout';
 import { deleteNode, type Queue, writeNode } from './queue';

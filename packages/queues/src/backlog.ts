@@ -1,4 +1,5 @@
-import type { Listing, Stat } from '@rxkeeper/core';
+import type { Stat } from '@rxkeeper/core';
+import type { Listing } from '@rxkeeper/core/toolkit';
 import { Heap } from './heap';
 import { type Entry, entryOf, isSubfolder, type Order } from './layout';
 

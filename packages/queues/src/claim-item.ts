@@ -1,12 +1,5 @@
-import {
-  childPath,
-  hasCode,
-  type NodeData,
-  ownEphemeral,
-  type OwnedNode,
-  readData,
-  type ZooKeeperError,
-} from '@rxkeeper/core';
+import { hasCode, type NodeData, type ZooKeeperError } from '@rxkeeper/core';
+import { childPath, ownEphemeral, type OwnedNode, readData } from '@rxkeeper/core/toolkit';
 import { forkJoin, map, Observable } from 'rxjs';
 import { pathIn } from './layout';
 import type { Queue } from './queue';

@@ -1,4 +1,5 @@
-import { childPath, type Codec, decodeNode, whenDeleted, ZooKeeperError } from '@rxkeeper/core';
+import { type Codec, ZooKeeperError } from '@rxkeeper/core';
+import { childPath, decodeNode, whenDeleted } from '@rxkeeper/core/toolkit';
 import { type Observable, type Observer, type Subscriber, Subscription } from 'rxjs';
 import { attemptsOf } from './attempts';
 import type { Backlog, Fate } from './backlog';

@@ -1,16 +1,13 @@
+import { type Codec, json, type Session, ZooKeeperError } from '@rxkeeper/core';
 import {
   checkOptions,
   checkPath,
-  type Codec,
   createSequential,
   encodeNode,
-  json,
   maxDataBytes,
   newGuid,
   optionTypes,
-  type Session,
-  ZooKeeperError,
-} from '@rxkeeper/core';
+} from '@rxkeeper/core/toolkit';
 import { defer, firstValueFrom, map, mergeMap, type Observable } from 'rxjs';
 import { z } from 'zod';
 import { inCallOrder } from './call-order';

@@ -1,4 +1,4 @@
-import { watchConnected } from '@rxkeeper/core';
+import { watchConnected } from '@rxkeeper/core/toolkit';
 import {
   catchError,
   concat,

@@ -1,4 +1,5 @@
-import { childPath, hasCode, isFatal, type OwnedNode, type Tenure, tenures, ZooKeeperError } from '@rxkeeper/core';
+import { hasCode, isFatal, ZooKeeperError } from '@rxkeeper/core';
+import { childPath, type OwnedNode, type Tenure, tenures } from '@rxkeeper/core/toolkit';
 import { asyncScheduler, AsyncSubject, type Observable, Subscription, throwError } from 'rxjs';
 import { recordAttempts, resetAttempts } from './attempts';
 import type { Fate } from './backlog';

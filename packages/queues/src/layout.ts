@@ -1,4 +1,4 @@
-import { childPath } from '@rxkeeper/core';
+import { childPath } from '@rxkeeper/core/toolkit';
 
 /** The children of a queue's folder that are no items. Each holds nodes named after items. */
 export const SUBFOLDERS = ['claims', 'attempts', 'dead'] as const;

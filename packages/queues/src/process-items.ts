@@ -1,4 +1,5 @@
-import { checkFunction, checkOptions, isFatal, optionTypes, report } from '@rxkeeper/core';
+import { isFatal } from '@rxkeeper/core';
+import { checkFunction, checkOptions, optionTypes, report } from '@rxkeeper/core/toolkit';
 import {
   asyncScheduler,
   defer,

@@ -1,15 +1,5 @@
-import {
-  checkOptions,
-  checkPath,
-  type Codec,
-  json,
-  newGuid,
-  optionTypes,
-  report,
-  type Session,
-  watchConnected,
-  type ZooKeeperError,
-} from '@rxkeeper/core';
+import { type Codec, json, type Session, type ZooKeeperError } from '@rxkeeper/core';
+import { checkOptions, checkPath, newGuid, optionTypes, report, watchConnected } from '@rxkeeper/core/toolkit';
 import { ignoreElements, Observable } from 'rxjs';
 import { z } from 'zod';
 import { Backlog } from './backlog';

@@ -1,4 +1,5 @@
-import { childPath, readStat, type Session, watchChildren } from '@rxkeeper/core';
+import { type Session, watchChildren } from '@rxkeeper/core';
+import { childPath, readStat } from '@rxkeeper/core/toolkit';
 import { distinctUntilChanged, forkJoin, map, mergeMap, type Observable, of } from 'rxjs';
 import { entryOf, SUBFOLDERS } from './layout';
 

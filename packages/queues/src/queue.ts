@@ -1,4 +1,5 @@
-import { hasCode, retryIdempotent, type Session, tolerate, type ZooKeeperError } from '@rxkeeper/core';
+import { hasCode, type Session, type ZooKeeperError } from '@rxkeeper/core';
+import { retryIdempotent, tolerate } from '@rxkeeper/core/toolkit';
 import { catchError, type Observable } from 'rxjs';
 
 /** A queue as one consumer deals with it. */

@@ -1,3 +1,4 @@
+import { type Stat } from '@rxkeeper/core';
 import {
   catchUp,
   childPath,
@@ -6,9 +7,8 @@ import {
   readChildren,
   readStat,
   retryIdempotent,
-  type Stat,
   tolerate,
-} from '@rxkeeper/core';
+} from '@rxkeeper/core/toolkit';
 import { combineLatest, filter, forkJoin, map, mergeMap, type Observable, of, tap } from 'rxjs';
 import { sweepAttempts } from './attempts';
 import type { Subfolder } from './layout';

@@ -1,6 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
-import type { Session, Tenure } from '@rxkeeper/core';
+import type { Session } from '@rxkeeper/core';
+import type { Tenure } from '@rxkeeper/core/toolkit';
 import type { Dice } from '../../simulation/harness/dice';
 import { type Briefing, readOrder } from '../briefing';
 import { type Fact, now, type Possession } from '../history';

@@ -1,4 +1,4 @@
-import type { Command, DriverRequest } from '@rxkeeper/core';
+import type { Command, DriverRequest } from '@rxkeeper/core/toolkit';
 import type { Peer } from './peer';
 import { isChange } from './wiretap';
 import { TIMEOUT_MS, type World } from './world';

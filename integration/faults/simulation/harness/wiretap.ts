@@ -1,4 +1,4 @@
-import type { Driver, DriverRequest } from '@rxkeeper/core';
+import type { Driver, DriverRequest } from '@rxkeeper/core/toolkit';
 import { isWrite } from '../../../../packages/testing/src/memory/commands';
 import type { Connection } from '../../../../packages/testing/src/memory/connection';
 import type { Quorum } from '../../../../packages/testing/src/memory/quorum';

@@ -1,4 +1,4 @@
-import type { DriverRequest } from '@rxkeeper/core';
+import type { DriverRequest } from '@rxkeeper/core/toolkit';
 import { createEnsemble, type MemoryEnsemble } from '@rxkeeper/testing';
 import { inspect } from 'node:util';
 import { Observable, Subject } from 'rxjs';

@@ -1,4 +1,5 @@
-import { hasCode, tolerate } from '@rxkeeper/core';
+import { hasCode } from '@rxkeeper/core';
+import { tolerate } from '@rxkeeper/core/toolkit';
 import { type Leader, type LeaderLease, leadership, watchLeader } from '@rxkeeper/election';
 import { EMPTY, filter, mergeMap, NEVER, type Observable, tap } from 'rxjs';
 import type { Peer } from '../harness/peer';

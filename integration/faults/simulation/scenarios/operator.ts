@@ -1,4 +1,4 @@
-import { tolerate } from '@rxkeeper/core';
+import { tolerate } from '@rxkeeper/core/toolkit';
 import { EMPTY, filter, mergeMap, type Observable } from 'rxjs';
 import type { Cast } from '../harness/cast';
 import type { Peer } from '../harness/peer';

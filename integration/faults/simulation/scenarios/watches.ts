@@ -1,4 +1,5 @@
-import { tolerate, type TreeEvent, watchChildren, watchData, watchExists, watchTree } from '@rxkeeper/core';
+import { type TreeEvent, watchChildren, watchData, watchExists, watchTree } from '@rxkeeper/core';
+import { tolerate } from '@rxkeeper/core/toolkit';
 import { concatMap, EMPTY, map, mergeMap, type Observable, range, take } from 'rxjs';
 import type { Round } from '../harness/cast';
 import type { Peer } from '../harness/peer';

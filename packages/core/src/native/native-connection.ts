@@ -9,7 +9,7 @@ import { Outbox } from './outbox';
 import { AclReader } from './read-acl';
 import { CONNECTION_LOSS, endOfSession, failureOf, OK } from './return-codes';
 import { type Address, ServerRotation } from './server-rotation';
-import { StallDetector } from './stall-detector';
+import { StallDetector } from '../stall-detector';
 import { type WatchEvent, type WatchRequest, WatchTable } from './watch-table';
 
 /** The C client gives a handshake two thirds of the timeout, and computes that in 32 bits. */

@@ -1,6 +1,7 @@
 import { createHash } from 'node:crypto';
 import { isIPv4 } from 'node:net';
-import type { Acl, DriverOptions, Permission } from '@rxkeeper/core';
+import type { Acl, Permission } from '@rxkeeper/core';
+import type { DriverOptions } from '@rxkeeper/core/toolkit';
 
 const PERMISSIONS: readonly Permission[] = ['read', 'write', 'create', 'delete', 'admin'];
 

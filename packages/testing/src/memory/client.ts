@@ -1,4 +1,4 @@
-import type { Command, DriverListener, DriverReply, DriverRequest } from '@rxkeeper/core';
+import type { Command, DriverListener, DriverReply, DriverRequest } from '@rxkeeper/core/toolkit';
 import type { Agenda } from './agenda';
 import type { Answer } from './commands';
 import type { EventType } from './tree';

@@ -1,4 +1,5 @@
-import type { Command, DriverReply, DriverRequest, ErrorCode } from '@rxkeeper/core';
+import type { ErrorCode } from '@rxkeeper/core';
+import type { Command, DriverReply, DriverRequest } from '@rxkeeper/core/toolkit';
 import { allows, resolveAcl, showAcl } from './access';
 import type { Chance } from './chance';
 import { BUILT_IN, parentOf, statOf, type Change, type Tree } from './tree';

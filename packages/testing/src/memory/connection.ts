@@ -5,7 +5,7 @@ import type {
   DriverOptions,
   DriverReply,
   DriverRequest,
-} from '@rxkeeper/core';
+} from '@rxkeeper/core/toolkit';
 import { authenticate } from './access';
 import { Client } from './client';
 import { isWrite } from './commands';

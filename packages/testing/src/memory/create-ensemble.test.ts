@@ -1,4 +1,5 @@
-import { connectionOf, watchChildren, watchData, watchExists, type DriverListener } from '@rxkeeper/core';
+import { watchChildren, watchData, watchExists } from '@rxkeeper/core';
+import { connectionOf, type DriverListener } from '@rxkeeper/core/toolkit';
 import { createEnsemble, type EnsembleOptions, type MemoryEnsemble } from '@rxkeeper/testing';
 import { firstValueFrom, repeat, timer } from 'rxjs';
 import { TestScheduler } from 'rxjs/testing';

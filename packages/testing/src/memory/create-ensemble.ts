@@ -1,4 +1,5 @@
-import { connect, connectionOf, type Driver, type Session, type SessionOptions } from '@rxkeeper/core';
+import { connect, type Session, type SessionOptions } from '@rxkeeper/core';
+import { connectionOf, type Driver } from '@rxkeeper/core/toolkit';
 import { Agenda } from './agenda';
 import {
   checkDuration,

@@ -1,4 +1,4 @@
-import type { DriverRequest } from '@rxkeeper/core';
+import type { DriverRequest } from '@rxkeeper/core/toolkit';
 import type { EnsembleLossOptions } from './memory-ensemble';
 
 /** A request or a reply that is going to be lost. */

@@ -1,4 +1,5 @@
-import type { DriverRequest, NodeData, Session, SessionOptions } from '@rxkeeper/core';
+import type { NodeData, Session, SessionOptions } from '@rxkeeper/core';
+import type { DriverRequest } from '@rxkeeper/core/toolkit';
 
 /** How an in-memory ensemble behaves. The defaults suit marble tests. */
 export interface EnsembleOptions {

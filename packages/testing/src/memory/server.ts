@@ -1,4 +1,4 @@
-import type { DriverRequest } from '@rxkeeper/core';
+import type { DriverRequest } from '@rxkeeper/core/toolkit';
 import { allows } from './access';
 import { isWrite, prepare, read, type Answer, type Caller, type Write } from './commands';
 import type { Quorum } from './quorum';

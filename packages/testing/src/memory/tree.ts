@@ -1,4 +1,5 @@
-import type { Acl, DriverListener, Stat } from '@rxkeeper/core';
+import type { Acl, Stat } from '@rxkeeper/core';
+import type { DriverListener } from '@rxkeeper/core/toolkit';
 import { OPEN_TO_ALL } from './access';
 
 /** What ends a node other than a `delete`. A persistent node has none of these. */

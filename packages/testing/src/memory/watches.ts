@@ -1,4 +1,4 @@
-import type { DriverRequest } from '@rxkeeper/core';
+import type { DriverRequest } from '@rxkeeper/core/toolkit';
 import type { Answer } from './commands';
 import type { EventType, Tree } from './tree';
 

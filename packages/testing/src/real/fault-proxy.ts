@@ -1,5 +1,6 @@
 import { types } from 'node:util';
-import { checkOptions, ZooKeeperError, type Command } from '@rxkeeper/core';
+import { ZooKeeperError } from '@rxkeeper/core';
+import { checkOptions, type Command } from '@rxkeeper/core/toolkit';
 import { z } from 'zod';
 import { checkArgument } from './arguments';
 import { answers, COMMANDS, filterFrames, readRequest, type WireRequest } from './frames';

@@ -1,4 +1,4 @@
-import type { Command } from '@rxkeeper/core';
+import type { Command } from '@rxkeeper/core/toolkit';
 import type { Filter } from './relay';
 
 const OPCODES: Record<Command, readonly number[]> = {

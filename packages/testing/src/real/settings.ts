@@ -1,4 +1,4 @@
-import { checkOptions } from '@rxkeeper/core';
+import { checkOptions } from '@rxkeeper/core/toolkit';
 import { z } from 'zod';
 
 /** What `startZooKeeper` starts. */
