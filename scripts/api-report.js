@@ -7,8 +7,14 @@ const { Extractor, ExtractorConfig } = require('@microsoft/api-extractor');
 
 const root = join(__dirname, '..');
 const update = process.argv.includes('--update');
-// The test kit is read from its own package, where core's types are imports and so are not listed twice.
-const ENTRY_POINTS = { rxkeeper: 'dist/index.d.ts', 'rxkeeper-testing': 'packages/testing/dist/index.d.ts' };
+// These packages are read from their own folders, where core's types are imports and so are not listed twice.
+const ENTRY_POINTS = {
+  rxkeeper: 'dist/index.d.ts',
+  'rxkeeper-toolkit': 'dist/toolkit.d.ts',
+  'rxkeeper-cli': 'packages/cli/dist/index.d.ts',
+  'rxkeeper-native': 'packages/native/dist/index.d.ts',
+  'rxkeeper-testing': 'packages/testing/dist/index.d.ts',
+};
 
 function check(name, entryPoint, scratch) {
   const config = ExtractorConfig.prepare({

@@ -2,7 +2,8 @@
 # workspace's commands (tsx, jest, ...) on the PATH, and then calls the steps it needs:
 #
 #   source "$(dirname "$0")/setup.sh"
-#   ensure_dependencies    # the npm packages and the native addon
+#   ensure_dependencies    # the npm packages; it compiles nothing
+#   ensure_addon           # the zookeeper addon, for the native driver
 #   ensure_zookeeper       # a server for startZooKeeper
 #   ensure_other_clients   # Curator and kazoo
 #
@@ -49,22 +50,21 @@ apt_install() {
   "${as_root[@]}" apt-get -qq -y -o DPkg::Lock::Timeout=120 --no-install-recommends install "$@" </dev/null >/dev/null
 }
 
-addon_loads() { node -e 'require("zookeeper")' >/dev/null 2>&1; }
-
-ensure_compiler() {
-  if has python3 && has make && has c++; then return; fi
-  apt_install python3 make g++ || say 'The zookeeper addon may need python3, make and a C++ compiler, and one is missing.'
+ensure_dependencies() {
+  if cmp -s pnpm-lock.yaml node_modules/.pnpm/lock.yaml; then return; fi
+  say 'Installing the dependencies with pnpm.'
+  pnpm install --frozen-lockfile --prod=false --config.confirmModulesPurge=false --reporter=append-only </dev/null >&2
 }
 
-ensure_dependencies() {
-  if cmp -s pnpm-lock.yaml node_modules/.pnpm/lock.yaml && addon_loads; then return; fi
-  say 'Installing the dependencies with pnpm. The first time, this compiles the zookeeper addon: about a minute.'
-  pnpm install --frozen-lockfile --prod=false --config.confirmModulesPurge=false --reporter=append-only </dev/null >&2 ||
-    fail 'The install failed. Compiling the zookeeper addon needs python3, make and a C++ compiler.'
+ADDON=node_modules/zookeeper
+addon_loads() { node -e "require('./$ADDON')" >/dev/null 2>&1; }
+
+ensure_addon() {
   if addon_loads; then return; fi
-  say 'Compiling the zookeeper addon for this version of Node.js.'
-  pnpm rebuild zookeeper </dev/null >&2
-  addon_loads || fail 'The zookeeper addon does not load. Remove node_modules and try again.'
+  { has python3 && has make && has c++; } || apt_install python3 make g++ || true
+  say 'Compiling the zookeeper addon, for the native driver: about a minute.'
+  (cd -P "$ADDON" && npm run install </dev/null >&2) && addon_loads ||
+    fail 'The zookeeper addon could not be built. It needs python3, make and a C++ compiler.'
 }
 
 ensure_zookeeper() {
