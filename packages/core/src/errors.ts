@@ -61,17 +61,28 @@ export class ZooKeeperError extends Error {
   }
 }
 
+declare const checked: unique symbol;
+
+/**
+ * A {@link ZooKeeperError} that has passed `hasCode`, `isFatal` or `isRecoverable`. The brand exists only in the type,
+ * so that an error which fails the check keeps the type that it had.
+ */
+export type CheckedError<Facts> = ZooKeeperError & Facts & { readonly [checked]: Facts };
+
 /** Whether `error` ended its session. Only a new session helps. */
-export function isFatal(error: unknown): boolean {
+export function isFatal(error: unknown): error is CheckedError<{ readonly kind: 'fatal' }> {
   return error instanceof ZooKeeperError && error.kind === 'fatal';
 }
 
 /** Whether `error` left a command's outcome unknown while the session lives on. */
-export function isRecoverable(error: unknown): boolean {
+export function isRecoverable(error: unknown): error is CheckedError<{ readonly kind: 'recoverable' }> {
   return error instanceof ZooKeeperError && error.kind === 'recoverable';
 }
 
 /** Whether `error` is a {@link ZooKeeperError} with one of `codes`. */
-export function hasCode(error: unknown, ...codes: ErrorCode[]): boolean {
-  return error instanceof ZooKeeperError && codes.includes(error.code);
+export function hasCode<C extends ErrorCode>(
+  error: unknown,
+  ...codes: C[]
+): error is CheckedError<{ readonly code: C }> {
+  return error instanceof ZooKeeperError && codes.includes(error.code as C);
 }

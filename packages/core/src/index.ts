@@ -1,4 +1,12 @@
-export { hasCode, isFatal, isRecoverable, ZooKeeperError, type ErrorCode, type ErrorKind } from './errors';
+export {
+  hasCode,
+  isFatal,
+  isRecoverable,
+  ZooKeeperError,
+  type CheckedError,
+  type ErrorCode,
+  type ErrorKind,
+} from './errors';
 export type { Acl, Mode, NodeData, Permission, Stat } from './node';
 export type { SaslOptions, TlsOptions } from './driver';
 export { decodeName, encodeName } from './input/path';

@@ -3,6 +3,9 @@ export type { Listing } from './node';
 export { checkFunction, checkOptions, optionTypes } from './input/options';
 export { checkPath, childPath } from './input/path';
 export { decodeNode, encodeNode } from './codecs/codec';
+export { isPromiseLike } from './promise-like';
+export { delayDrain, whenDraining } from './client/term';
+export { workRunner, type WorkRunner } from './client/work-runner';
 export { report } from './report';
 export type { ParentMode } from './session/parents';
 export {
@@ -14,6 +17,7 @@ export {
   readStat,
   watchConnected,
 } from './session/recipe-reads';
+export { ridesOutDisconnects } from './session/rides-out-disconnects';
 export { createPersistent } from './session/create-persistent';
 export { retryIdempotent, tolerate } from './session/requests';
 export { childrenUntilChanged, dataUntilChanged, followData, whenDeleted } from './watches/until-changed';

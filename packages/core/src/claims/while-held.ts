@@ -14,6 +14,7 @@ import {
   takeWhile,
 } from 'rxjs';
 import { checkFunction } from '../input/options';
+import { isPromiseLike } from '../promise-like';
 import { type Claim, insideOf, type Lease } from './lease';
 
 const DONE = Symbol('done');
@@ -60,8 +61,4 @@ function runOnce<L extends Lease, T>(lease: L, work: (lease: L) => ObservableInp
     const result = work(lease);
     return isPromiseLike(result) ? lease.retain(Promise.resolve(result)) : result;
   }).pipe(endWith(DONE));
-}
-
-function isPromiseLike(value: unknown): value is PromiseLike<unknown> {
-  return typeof (value as PromiseLike<unknown> | undefined)?.then === 'function';
 }

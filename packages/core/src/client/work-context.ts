@@ -1,0 +1,31 @@
+import { AsyncLocalStorage } from 'node:async_hooks';
+import type { Term } from './term';
+
+/** A piece of work on one session, with all that it has called. */
+export interface Work {
+  readonly term: Term;
+  /** How many of its parts have not settled. At 0, what it left behind, such as a timer, is free of the session. */
+  unsettled: number;
+}
+
+/** Tells, across `await` and timers, which of a client's work the running code is part of. */
+export class WorkContext {
+  private storage: AsyncLocalStorage<Work | undefined> | undefined = new AsyncLocalStorage();
+
+  /** The unsettled work that the caller is part of. */
+  get current(): Work | undefined {
+    const work = this.storage?.getStore();
+    return work && work.unsettled > 0 ? work : undefined;
+  }
+
+  /** Runs `step` as part of `work`, or of none. */
+  within<T>(work: Work | undefined, step: () => T): T {
+    return this.storage ? this.storage.run(work, step) : step();
+  }
+
+  /** Node visits each storage for every promise of the process, until it is disabled. */
+  dispose(): void {
+    this.storage?.disable();
+    this.storage = undefined;
+  }
+}
