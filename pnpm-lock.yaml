@@ -8,6 +8,12 @@ importers:
 
   .:
     dependencies:
+      testcontainers:
+        specifier: ^11.0.0
+        version: 11.14.0(bare-buffer@3.7.4)
+      zod:
+        specifier: ^4.1.0
+        version: 4.6.7
       zookeeper:
         specifier: 7.3.0
         version: 7.3.0
@@ -51,9 +57,6 @@ importers:
       rxjs:
         specifier: 7.8.2
         version: 7.8.2
-      testcontainers:
-        specifier: ~11.14.0
-        version: 11.14.0(bare-buffer@3.7.4)
       ts-jest:
         specifier: ~29.4.15
         version: 29.4.15(@babel/core@7.29.21)(@jest/transform@30.5.2)(@jest/types@30.5.1)(babel-jest@30.5.2(@babel/core@7.29.21))(esbuild@0.28.2)(jest-util@30.5.1)(jest@30.5.2(@types/node@20.19.43))(typescript@5.9.3)
@@ -69,9 +72,6 @@ importers:
       valibot:
         specifier: ^1.6.0
         version: 1.6.0(typescript@5.9.3)
-      zod:
-        specifier: ~4.6.7
-        version: 4.6.7
       zod3:
         specifier: npm:zod@^3.25.76
         version: zod@3.25.76
@@ -123,9 +123,6 @@ importers:
       zod:
         specifier: ^4.1.0
         version: 4.6.7
-      zookeeper:
-        specifier: 7.3.0
-        version: 7.3.0
 
   packages/discovery:
     dependencies:
@@ -171,9 +168,9 @@ importers:
       rxjs:
         specifier: ^7.8.0
         version: 7.8.2
-      zod:
-        specifier: ^4.1.0
-        version: 4.6.7
+      zookeeper:
+        specifier: 7.3.0
+        version: 7.3.0
     devDependencies:
       '@rxkeeper/core':
         specifier: workspace:^
@@ -210,9 +207,6 @@ importers:
       rxjs:
         specifier: ^7.8.0
         version: 7.8.2
-      testcontainers:
-        specifier: ^11.0.0
-        version: 11.14.0(bare-buffer@3.7.4)
       zod:
         specifier: ^4.1.0
         version: 4.6.7
@@ -220,6 +214,9 @@ importers:
       '@rxkeeper/core':
         specifier: workspace:^
         version: link:../core
+      testcontainers:
+        specifier: ~11.14.0
+        version: 11.14.0(bare-buffer@3.7.4)
 
 packages:
 

@@ -1,7 +1,6 @@
 packages:
   - packages/*
-onlyBuiltDependencies:
-  - zookeeper
+# An install from a git URL installs this workspace, so nothing is compiled here. scripts/setup.sh builds the addon.
 ignoredBuiltDependencies:
   - '@parcel/watcher'
   - cpu-features
@@ -9,3 +8,4 @@ ignoredBuiltDependencies:
   - protobufjs
   - ssh2
   - unrs-resolver
+  - zookeeper
