@@ -1,5 +1,4 @@
 // The first promise: a program written against a release keeps compiling and working.
-import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import * as rxkeeper from 'rxkeeper';
 import * as testing from 'rxkeeper/testing';
@@ -7,20 +6,15 @@ import ts from 'typescript';
 import * as application from './0.1.0/application';
 import * as handMade from './0.1.0/hand-made';
 import * as ownDriver from './0.1.0/own-driver';
+import { comparison, releasedValues } from './released-api';
 
 const ROOT = join(__dirname, '../../..');
-const released = JSON.parse(readFileSync(join(__dirname, '0.1.0/exports.json'), 'utf8')) as Record<
-  'rxkeeper' | 'rxkeeper/testing',
-  { values: string[]; types: string[] }
->;
 
-test('the programs type-check, and every released name is still exported', () => {
-  const names = Object.entries(released).map(
-    ([entry, { values, types }]) => `export type { ${[...values, ...types].join(', ')} } from '${entry}';`,
-  );
+test('the programs type-check, and every released export keeps its type', () => {
   const made = new Map([
-    [join(__dirname, 'names.ts'), names.join('\n')],
-    [join(__dirname, 'wrong.ts'), "export type { Unheard } from 'rxkeeper';"],
+    [join(__dirname, 'root.ts'), comparison('rxkeeper')],
+    [join(__dirname, 'kit.ts'), comparison('rxkeeper/testing')],
+    [join(__dirname, 'wrong.ts'), comparison('rxkeeper').replace('readonly token: bigint', 'readonly token?: bigint')],
   ]);
   const files = ['application', 'hand-made', 'own-driver'].map((name) => join(__dirname, `0.1.0/${name}.ts`));
   files.push(...made.keys());
@@ -33,14 +27,14 @@ test('the programs type-check, and every released name is still exported', () =>
   const errors = files
     .flatMap((file) => program.getSemanticDiagnostics(program.getSourceFile(file)))
     .map((diagnostic) => ts.formatDiagnostic(diagnostic, host));
-  expect(errors).toEqual([expect.stringMatching(/wrong\.ts.*TS2305/)]);
+  expect(errors).toEqual([expect.stringMatching(/wrong\.ts.*'LeaseThen' does not satisfy/)]);
 }, 180_000);
 
 test.each([
   ['rxkeeper', rxkeeper],
   ['rxkeeper/testing', testing],
 ] as const)('every released value of %s is there at run time', (entry, exported) => {
-  expect(released[entry].values.filter((name) => !Reflect.get(exported, name))).toEqual([]);
+  expect(releasedValues(entry).filter((name) => !Reflect.get(exported, name))).toEqual([]);
 });
 
 test('an application with a codec and a recipe of its own runs', async () => {
