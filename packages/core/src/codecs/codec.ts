@@ -1,4 +1,5 @@
 import { ZooKeeperError } from '../errors';
+import { report } from '../report';
 
 /** Turns values into node data and back. Either direction refuses by throwing. */
 export interface Codec<T> {
@@ -30,17 +31,38 @@ export function encodeNode<T>(codec: Codec<T>, path: string, value: T): Buffer {
   }
 }
 
-/** Decodes the data of the node at `path`. Whatever the codec throws becomes `INVALID_DATA`, naming the path. */
+/** The node that is being decoded. It is kept here, as a codec of the user's may stand between it and `json`. */
+let decoding: { readonly path: string; rounded?: ZooKeeperError } | undefined;
+
+/**
+ * Decodes the data of the node at `path`. Whatever the codec throws becomes `INVALID_DATA`, naming the path. `rounded`
+ * is there if `json` had to round an integer for its schema: throw it rather than write that number back.
+ */
 export function decodeNode<T>(
   codec: Codec<T>,
   path: string,
   data: Buffer,
-): { value: T; error?: undefined } | { error: ZooKeeperError } {
+): { value: T; error?: undefined; rounded?: ZooKeeperError } | { error: ZooKeeperError } {
+  const outer = decoding;
+  const node: typeof decoding = (decoding = { path });
   try {
-    return { value: codec.decode(data) };
+    const value = codec.decode(data);
+    return node.rounded ? { value, rounded: node.rounded } : { value };
   } catch (cause) {
     return { error: refusal(`The data of ${path} is invalid`, path, cause) };
+  } finally {
+    decoding = outer;
   }
+}
+
+/** Tells {@link decodeNode}, and with `warn` the process, that the value being decoded is not quite the one stored. */
+export function noteRounding(reason: string, warn: boolean): void {
+  const path = decoding?.path;
+  const error = new ZooKeeperError('INVALID_DATA', `The data${path ? ` of ${path}` : ''} was rounded: ${reason}`, {
+    path,
+  });
+  if (decoding) decoding.rounded ??= error;
+  if (warn) report(error);
 }
 
 function refusal(what: string, path: string, cause: unknown): ZooKeeperError {

@@ -42,7 +42,7 @@ it('json gives back what it was given', () => {
   );
 });
 
-it.each([[undefined], [1n], [{ rate: NaN }], [[new Map()]], [new Set()], [() => 1]])(
+it.each([[undefined], [{ rate: NaN }], [[new Map()]], [new Set()], [() => 1]])(
   'json refuses to write %p, which it could not give back',
   (value) => expect(() => json().encode(value)).toThrow(invalid('JSON')),
 );

@@ -1,53 +1,86 @@
-import { types } from 'node:util';
-import type { ZodType } from 'zod';
-import { describeIssues } from '../input/options';
-import { type Codec, invalidData } from './codec';
+import { z } from 'zod';
+import { checkOptions } from '../input/options';
+import { type Codec, invalidData, noteRounding } from './codec';
+import { type LargeInteger, type Parsed, parseExactly, stringifyExactly } from './exact-json';
+import { checkSchema, oneLine, type StandardSchemaV1, validate, valueAt, type Verdict } from './schema';
 import { decodeText } from './text';
 
+/** Options of {@link json}. */
+export interface JsonOptions {
+  /** Reads every integer beyond 2^53 as a `bigint`, also one whose digits a `number` keeps. For `z.coerce.bigint()`. */
+  bigint?: boolean;
+}
+
+const optionsSchema = z.strictObject({ bigint: z.boolean().optional() });
+
 /**
- * JSON, read from any text that the `text` codec reads. With a schema, both directions are checked, so that nothing is
- * stored that could not be read back. Values that JSON would silently change (`NaN`, a `Map`, a `Set`) are refused.
+ * JSON, read from any text that the `text` codec reads. With a synchronous schema of zod, valibot, ArkType or the like,
+ * both directions are checked, so that nothing is stored that could not be read back. `NaN`, a `Map` and a `Set` are
+ * refused. An integer whose digits a `number` would change is read as a `bigint`, which is written as its digits.
  *
  * @example
  * watchConfig(session, '/limits', { codec: json(z.object({ rate: z.number() })) });
  */
-export function json<T = unknown>(schema?: ZodType<T>): Codec<T> {
-  const check = (value: unknown): T => {
-    if (!schema) return value as T;
-    const result = schema.safeParse(value);
-    if (!result.success) throw invalidData(describeIssues(result.error), result.error);
-    return result.data;
-  };
+export function json<T = unknown>(schema: StandardSchemaV1<unknown, T> | undefined, options?: JsonOptions): Codec<T>;
+/** JSON, with the default options. */
+export function json<T = unknown>(schema?: StandardSchemaV1<unknown, T>): Codec<T>;
+export function json<T>(schema?: StandardSchemaV1<unknown, T>, options?: JsonOptions): Codec<T> {
+  if (schema) checkSchema(schema);
+  // `schemas.map(json)` passes an index.
+  if (options !== undefined && typeof options !== 'number') checkOptions('json', optionsSchema, options);
+  const allLarge = options?.bigint ?? false;
+  let warned = false;
   return {
     encode(value) {
-      const written = asJson(
-        'it cannot be written as JSON',
-        () => JSON.stringify(value, refuseLoss) as string | undefined,
-      );
-      if (written === undefined) throw invalidData(`JSON cannot hold ${typeof value}`);
-      if (schema) check(JSON.parse(written));
+      const written = stringifyExactly(value);
+      const rounded = schema && fit(schema, parseExactly(written, allLarge)).rounded;
+      if (rounded) throw invalidData(describeRounding(rounded));
       return Buffer.from(written);
     },
     decode(data) {
-      const source = decodeText(data);
-      return check(asJson('it is not JSON', () => JSON.parse(source) as unknown));
+      const parsed = parseExactly(decodeText(data), allLarge);
+      if (!schema) return parsed.value as T;
+      const { value, rounded } = fit(schema, parsed);
+      if (rounded) {
+        noteRounding(describeRounding(rounded), !warned);
+        warned = true;
+      }
+      return value;
     },
   };
 }
 
-function asJson<T>(fault: string, convert: () => T): T {
-  try {
-    return convert();
-  } catch (cause) {
-    throw invalidData(`${fault} (${(cause as Error).message})`, cause);
+/** Runs the schema, and gives it the nearest `number` wherever it will not have a `bigint`. */
+function fit<T>(schema: StandardSchemaV1<unknown, T>, parsed: Parsed): { value: T; rounded?: LargeInteger } {
+  const exact = new Set(parsed.integers);
+  let closest: Extract<Verdict<T>, { error: unknown }> | undefined;
+  for (;;) {
+    const verdict = validate(schema, parsed.value);
+    const unwanted = unwantedIn(verdict, [...exact]);
+    if (verdict.faults && verdict.faults.length <= (closest?.faults.length ?? Infinity)) closest = verdict;
+    if (unwanted.length === 0) {
+      if (verdict.faults) throw closest?.error;
+      return { value: verdict.value, rounded: parsed.integers.find((one) => one.fragile && !exact.has(one)) };
+    }
+    for (const integer of unwanted) {
+      integer.round();
+      exact.delete(integer);
+    }
   }
 }
 
-function refuseLoss(key: string, value: unknown): unknown {
-  const lost =
-    typeof value === 'number'
-      ? !Number.isFinite(value)
-      : typeof value === 'object' && (types.isMap(value) || types.isSet(value));
-  if (lost) throw new TypeError(`${key || 'the value'} is ${typeof value === 'number' ? value : 'a Map or a Set'}`);
-  return value;
+function unwantedIn(verdict: Verdict<unknown>, integers: LargeInteger[]): LargeInteger[] {
+  // A schema that coerces, or has a value to fall back on, makes a number of it with no complaint.
+  if (!verdict.faults) return integers.filter(({ path }) => typeof valueAt(verdict.value, path) === 'number');
+  const faults = new Set(verdict.faults.map((path) => JSON.stringify(path)));
+  const blamed = integers.filter(({ path }) => faults.has(JSON.stringify(path)));
+  if (blamed.length > 0) return blamed;
+  // A union blames the object around it, and a check across fields may blame any.
+  const within = integers.filter(({ path }) => path.some((_, end) => faults.has(JSON.stringify(path.slice(0, end)))));
+  return within.length > 0 ? within : integers;
+}
+
+function describeRounding({ path }: LargeInteger): string {
+  const field = oneLine(path.join('.')) || 'the value';
+  return `${field} is an integer that a number cannot hold, and the schema takes only a number there. Have it take a bigint: json(schema, { bigint: true }) with z.coerce.bigint() or the like.`;
 }
