@@ -1,4 +1,5 @@
 export { lock } from './lock';
+export { lockAll, type MultiLease } from './lock-all';
 export { lockHeld } from './lock-held';
 export type { LockOptions } from './lock-options';
 export { readLock } from './read-lock';

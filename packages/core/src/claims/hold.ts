@@ -4,7 +4,6 @@ import {
   catchError,
   concat,
   defer,
-  map,
   mergeMap,
   Observable,
   of,
@@ -15,7 +14,7 @@ import {
 } from 'rxjs';
 import { claimTopic } from '../diagnostics';
 import { isReleaseRequest } from '../input/options';
-import { freshStat } from '../session/requests';
+import { confirmAfresh } from './join-nodes';
 import { type Claim, createLease } from './lease';
 import type { Owned } from './owned-node';
 import { type HoldOptions, type RunningTenure, tenuresOn } from './tenure';
@@ -93,13 +92,9 @@ function claimsOn(
   return tenuresOn(link, path, options).pipe(
     switchMap((tenure, index) => {
       if (!tenure) return say(SUSPENDED);
-      return confirmed && index === 0 ? held(tenure) : confirm(node).pipe(mergeMap(() => held(tenure)));
+      return confirmed && index === 0 ? held(tenure) : confirmAfresh(node).pipe(mergeMap(() => held(tenure)));
     }),
   );
-}
-
-function confirm(node: Owned): Observable<unknown> {
-  return freshStat(node.link, node.path).pipe(map((stat) => node.confirm(stat)));
 }
 
 function publish({ link, path }: Owned, status: string): void {
