@@ -1,1 +1,1 @@
-export {};
+export { partitioned, type PartitionOptions } from './partitioned';
