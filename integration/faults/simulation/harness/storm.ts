@@ -1,4 +1,6 @@
-import type { Command, DriverRequest } from '@rxkeeper/core/toolkit';
+import type { Command } from '@rxkeeper/core/toolkit';
+import type { EnsembleRequest } from '@rxkeeper/testing';
+import { partsOf } from '../../../../packages/testing/src/memory/requests';
 import type { Peer } from './peer';
 import { isChange } from './wiretap';
 import { TIMEOUT_MS, type World } from './world';
@@ -56,7 +58,7 @@ export class Storm {
     }
   }
 
-  private aimAt(peer: Peer, request: DriverRequest): void {
+  private aimAt(peer: Peer, request: EnsembleRequest): void {
     const { dice } = this.world;
     const shaken = this.shaken.get(peer) ?? 0;
     if (shaken > 0) this.shaken.set(peer, shaken - 1);
@@ -69,13 +71,13 @@ export class Storm {
     if (dice.chance(risk)) this.strike(peer, dice.pick(this.mix), request);
   }
 
-  private riskOf(request: DriverRequest): number {
+  private riskOf(request: EnsembleRequest): number {
     if (!isChange(request)) return this.risk / 4;
     if (!this.target) return this.risk;
-    return request.command === this.target ? TARGET_RISK : this.risk / 2;
+    return partsOf(request).some(({ command }) => command === this.target) ? TARGET_RISK : this.risk / 2;
   }
 
-  private strike(peer: Peer, fault: Fault, request?: DriverRequest, delayMs = this.inFlight()): void {
+  private strike(peer: Peer, fault: Fault, request?: EnsembleRequest, delayMs = this.inFlight()): void {
     const { world } = this;
     if (world.phase !== 'storm' || this.faultsLeft-- <= 0) return;
     this.shaken.set(peer, AFTERSHOCK.requests);
@@ -95,7 +97,7 @@ export class Storm {
     }
   }
 
-  private inflict(peer: Peer, fault: Fault, request?: DriverRequest): void {
+  private inflict(peer: Peer, fault: Fault, request?: EnsembleRequest): void {
     const { world } = this;
     const { ensemble, dice } = world;
     const { session } = peer;

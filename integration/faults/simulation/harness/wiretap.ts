@@ -1,7 +1,8 @@
-import type { Driver, DriverRequest } from '@rxkeeper/core/toolkit';
-import { isWrite } from '../../../../packages/testing/src/memory/commands';
+import type { Driver } from '@rxkeeper/core/toolkit';
+import type { EnsembleRequest } from '@rxkeeper/testing';
 import type { Connection } from '../../../../packages/testing/src/memory/connection';
 import type { Quorum } from '../../../../packages/testing/src/memory/quorum';
+import { isWrite, partsOf, type Part } from '../../../../packages/testing/src/memory/requests';
 import type { Peer } from './peer';
 import type { Change, World } from './world';
 
@@ -18,17 +19,20 @@ export function isQuiet(world: World): boolean {
   return taps.get(world)?.quorum.agenda.idle ?? true;
 }
 
-function isHeartbeat(request: DriverRequest): boolean {
-  return request.command === 'set' && request.version === -2;
+function changes(part: Part): boolean {
+  if (part.command === 'set') return part.version !== -2;
+  return part.command === 'create' || part.command === 'delete' || part.command === 'setAcl';
 }
 
-export function isChange(request: DriverRequest): boolean {
-  return isWrite(request) && !isHeartbeat(request);
+/** Whether it is meant to change the tree, as a heartbeat is not. */
+export function isChange(request: EnsembleRequest): boolean {
+  return partsOf(request).some(changes);
 }
 
 /** The ensemble's driver, telling the world of each request of `peer` and of each change that it makes. */
 export function tappedDriver(world: World, peer: Peer): Driver {
   return {
+    ...world.ensemble.options.driver,
     open(options, listener) {
       const connection = world.ensemble.options.driver!.open(options, {
         ...listener,
@@ -45,9 +49,8 @@ export function tappedDriver(world: World, peer: Peer): Driver {
 }
 
 function tapClient(world: World, peer: Peer, connection: Connection): void {
-  const send = connection.send.bind(connection);
-  connection.send = (typed, reply) => {
-    const request = typed as DriverRequest;
+  const submit = connection.submit.bind(connection);
+  connection.submit = (request, reply) => {
     const changes = isChange(request);
     const line = world.trace ? describe(request) : '';
     if (world.trace) world.note(peer.name, `  -> ${line}`);
@@ -55,10 +58,14 @@ function tapClient(world: World, peer: Peer, connection: Connection): void {
     if (changes) peer.changesInFlight++;
     world.requests.next({ peer, request });
     const sentAt = world.clock.now;
-    send(typed, (answer) => {
-      if (isWrite(request) && answer.error !== 'CONNECTION_LOSS') peer.provenAt = sentAt;
+    submit(request, (answer) => {
+      if (isWrite(request) && answer.error !== 'CONNECTION_LOSS' && answer.error !== 'THROTTLED')
+        peer.provenAt = sentAt;
       if (changes) peer.changesInFlight--;
-      if (changes && answer.error === 'CONNECTION_LOSS') world.count(`lost ${request.command}s`);
+      if (changes && answer.error === 'CONNECTION_LOSS') {
+        for (const command of new Set([request, ...partsOf(request)].map((it) => it.command)))
+          world.count(`lost ${command}s`);
+      }
       if (world.trace) world.note(peer.name, `  <- ${line}:`, answer.error ?? answer.result);
       reply(answer);
     });
@@ -83,23 +90,26 @@ function tapServer(world: World, peer: Peer, { server, quorum }: Connection): vo
 function tapQuorum(world: World, quorum: Quorum): Tap {
   const current: Tap = { quorum };
   const commit = quorum.commit.bind(quorum);
-  quorum.commit = (...changes) => {
+  quorum.commit = (changes = []) => {
     const owners = changes.map(({ path }) => quorum.tree.nodes.get(path)?.lifetime.owner);
-    commit(...changes);
+    const stats = commit(changes);
     changes.forEach(({ type, path }, index) => {
       const by = current.peer;
       world.note('quorum', `${type} ${path} by ${by?.name ?? 'the server'}`);
       if (!by && owners[index] !== undefined) world.count('nodes expired');
       world.changes.next({ type, path, by, owner: owners[index] } as Change);
     });
+    return stats;
   };
   taps.set(world, current);
   return current;
 }
 
-function describe(request: DriverRequest): string {
-  if (isHeartbeat(request)) return 'heartbeat';
+function describe(request: EnsembleRequest | Part): string {
+  if (request.command === 'multi' || request.command === 'multiRead') {
+    return `${request.command} [${partsOf(request).map(describe).join(', ')}]`;
+  }
   const data = 'data' in request && request.data.length > 0 ? ` ${request.data.toString()}` : '';
-  const version = 'version' in request && request.version >= 0 ? ` v${request.version}` : '';
+  const version = 'version' in request && request.version !== -1 ? ` v${request.version}` : '';
   return `${request.command} ${request.path}${data}${version}${'watch' in request && request.watch ? ' +watch' : ''}`;
 }

@@ -1,5 +1,4 @@
-import type { DriverRequest } from '@rxkeeper/core/toolkit';
-import { createEnsemble, type MemoryEnsemble } from '@rxkeeper/testing';
+import { createEnsemble, type EnsembleRequest, type MemoryEnsemble } from '@rxkeeper/testing';
 import { inspect } from 'node:util';
 import { Observable, Subject } from 'rxjs';
 import { Dice } from './dice';
@@ -35,7 +34,7 @@ export class World {
   /** Each change, straight after the quorum has made it. */
   readonly changes = new Subject<Change>();
   /** Each request, as it is handed to the network. */
-  readonly requests = new Subject<{ peer: Peer; request: DriverRequest }>();
+  readonly requests = new Subject<{ peer: Peer; request: EnsembleRequest }>();
   /** A session that has just come to hold something, and so has something to lose. */
   readonly stakes = new Subject<Peer>();
   readonly counts = new Map<string, number>();

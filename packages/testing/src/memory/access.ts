@@ -10,39 +10,42 @@ const CLIENT_ADDRESS = '127.0.0.1';
 
 export const OPEN_TO_ALL: readonly Acl[] = [{ scheme: 'world', id: 'anyone', permissions: PERMISSIONS }];
 
-/** The digest ids that `auth` proves, or nothing if the server would refuse it. */
-export function authenticate(auth: DriverOptions['auth']): string[] | undefined {
+/** Who a session has shown itself to be. */
+export type Identity = Pick<Acl, 'scheme' | 'id'>;
+
+/** Who `auth` and `sasl` say that the session is, or nothing if the server would refuse them. */
+export function authenticate({ auth, sasl }: DriverOptions): Identity[] | undefined {
   if (auth.some(({ scheme }) => scheme !== 'digest' && scheme !== 'ip')) return undefined;
-  const ids = auth
+  const digests = auth
     .filter(({ scheme }) => scheme === 'digest')
     .map(({ credential }) => `${credential.split(':')[0]}:${createHash('sha1').update(credential).digest('base64')}`);
-  return [...new Set(ids)];
+  const ids = [...new Set(digests)].map((id) => ({ scheme: 'digest', id }));
+  return sasl ? [{ scheme: 'sasl', id: sasl.mechanism === 'GSSAPI' ? 'kerberos' : sasl.username }, ...ids] : ids;
 }
 
-export function allows(acl: readonly Acl[], permission: Permission, digests: readonly string[]): boolean {
+export function allows(acl: readonly Acl[], permission: Permission, ids: readonly Identity[]): boolean {
   return acl.some(({ scheme, id, permissions }) => {
     if (!permissions.includes(permission)) return false;
-    return scheme === 'world' || (scheme === 'digest' ? digests.includes(id) : coversClient(id));
+    if (scheme === 'ip') return coversClient(id);
+    return scheme === 'world' || ids.some((own) => own.scheme === scheme && own.id === id);
   });
 }
 
 /** The list as the server stores it, with `auth` standing for the caller's ids, or nothing if it is invalid. */
-export function resolveAcl(acl: readonly Acl[], digests: readonly string[]): Acl[] | undefined {
+export function resolveAcl(acl: readonly Acl[], ids: readonly Identity[]): Acl[] | undefined {
   const distinct = new Map<string, Acl>();
   for (const { scheme, id, permissions } of acl) {
     const entry = { scheme, id, permissions: PERMISSIONS.filter((permission) => permissions.includes(permission)) };
     distinct.set(JSON.stringify(entry), entry);
   }
   const entries = [...distinct.values()];
-  if (entries.length === 0 || !entries.every((entry) => isValid(entry, digests))) return undefined;
-  return entries.flatMap((entry) =>
-    entry.scheme === 'auth' ? digests.map((id) => ({ ...entry, scheme: 'digest', id })) : entry,
-  );
+  if (entries.length === 0 || !entries.every((entry) => isValid(entry, ids))) return undefined;
+  return entries.flatMap((entry) => (entry.scheme === 'auth' ? ids.map((own) => ({ ...entry, ...own })) : entry));
 }
 
 /** A copy of the list for a caller. Only an admin sees the password hashes. */
-export function showAcl(acl: readonly Acl[], digests: readonly string[]): Acl[] {
-  const admin = allows(acl, 'admin', digests);
+export function showAcl(acl: readonly Acl[], ids: readonly Identity[]): Acl[] {
+  const admin = allows(acl, 'admin', ids);
   return acl.map(({ scheme, id, permissions }) => ({
     scheme,
     id: scheme === 'digest' && !admin ? id.replace(/:.*/, ':x') : id,
@@ -50,9 +53,10 @@ export function showAcl(acl: readonly Acl[], digests: readonly string[]): Acl[] 
   }));
 }
 
-function isValid({ scheme, id }: Acl, digests: readonly string[]): boolean {
+function isValid({ scheme, id }: Acl, ids: readonly Identity[]): boolean {
   if (scheme === 'world') return id === 'anyone';
-  if (scheme === 'auth') return digests.length > 0;
+  if (scheme === 'auth') return ids.length > 0;
+  if (scheme === 'sasl' || scheme === 'x509') return true;
   if (scheme === 'digest') return /^[^:]*:[^:]+:*$/.test(id);
   const [, address = '', bits = '32'] = /^([^/]+)(?:\/(\d+))?$/.exec(id) ?? [];
   return scheme === 'ip' && isIPv4(address) && Number(bits) <= 32;

@@ -1,9 +1,11 @@
 import { inspect, types } from 'node:util';
 import { ZooKeeperError } from '@rxkeeper/core';
-import { COMMANDS } from './commands';
-import type { EnsembleLossOptions, EnsembleOptions } from './memory-ensemble';
+import type { EnsembleLossOptions, EnsembleOptions, EnsembleQuota, EnsembleRefusalOptions } from './memory-ensemble';
+import { COMMANDS } from './requests';
 
-const OPTIONS = ['latencyMs', 'seed', 'heartbeat', 'containerCheckIntervalMs', 'recordRequests'];
+const SWITCHES = ['heartbeat', 'recordRequests', 'basicDriver', 'eagerAclCheck'] as const;
+const OPTIONS = ['latencyMs', 'seed', 'containerCheckIntervalMs', 'maxRequestBytes', ...SWITCHES];
+const REFUSALS = ['THROTTLED', 'QUOTA_EXCEEDED', 'NO_AUTH'];
 // eslint-disable-next-line no-control-regex
 const FORBIDDEN_IN_PATHS = /[\u0000-\u001f\u007f-\u009f\ud800-\uf8ff\ufff0-\uffff]/;
 
@@ -17,12 +19,12 @@ export function demand(holds: boolean, name: string, expected: string, value: un
 
 export function checkOptions(options: EnsembleOptions): void {
   checkKeys(options, OPTIONS);
-  const { latencyMs = 0, seed = 0, heartbeat = false, containerCheckIntervalMs = 0, recordRequests = true } = options;
+  const { latencyMs = 0, seed = 0, containerCheckIntervalMs = 0, maxRequestBytes } = options;
   checkDuration('latencyMs', latencyMs);
   checkDurationOrForEver('containerCheckIntervalMs', containerCheckIntervalMs);
   demand(Number.isSafeInteger(seed), 'seed', 'a whole number', seed);
-  demand(typeof heartbeat === 'boolean', 'heartbeat', 'true or false', heartbeat);
-  demand(typeof recordRequests === 'boolean', 'recordRequests', 'true or false', recordRequests);
+  checkLimit('maxRequestBytes', maxRequestBytes, 1);
+  for (const name of SWITCHES) checkSwitch(name, options[name]);
 }
 
 export function checkDuration(name: string, ms: number): void {
@@ -33,14 +35,44 @@ export function checkDurationOrForEver(name: string, ms: number): void {
   if (ms !== Infinity) checkDuration(name, ms);
 }
 
+export function checkInt32(name: string, value: number): void {
+  demand(typeof value === 'number' && value === (value | 0), name, 'a 32-bit integer, at most 2147483647', value);
+}
+
 export function checkLoss(command: string | undefined, options: EnsembleLossOptions): void {
-  const known = command === undefined || (COMMANDS as readonly string[]).includes(command);
-  demand(known, 'command', `one of ${COMMANDS.join(', ')}`, command);
-  checkKeys(options, ['path', 'cut']);
-  const { path = '/', cut = false } = options;
+  checkAim(command, options, 'cut');
+  checkSwitch('cut', options.cut);
+}
+
+export function checkRefusal(code: string, command: string | undefined, options: EnsembleRefusalOptions): void {
+  demand(REFUSALS.includes(code), 'code', `one of ${REFUSALS.join(', ')}`, code);
+  checkAim(command, options, 'times');
+  checkLimit('times', options.times, 1);
+}
+
+export function checkQuota(path: string, quota: EnsembleQuota): void {
+  checkPath(path);
+  demand(path !== '/', 'path', 'a node below the root', path);
+  checkKeys(quota, ['count', 'bytes']);
+  checkLimit('count', quota.count, 0);
+  checkLimit('bytes', quota.bytes, 0);
+}
+
+function checkAim(command: string | undefined, options: { path?: string | RegExp }, otherKey: string): void {
+  demand(command === undefined || COMMANDS.includes(command), 'command', `one of ${COMMANDS.join(', ')}`, command);
+  checkKeys(options, ['path', otherKey]);
+  const { path = '/' } = options;
   const usable = typeof path === 'string' ? path.startsWith('/') : types.isRegExp(path);
   demand(usable, 'path', 'a path that starts with "/", or a RegExp', path);
-  demand(typeof cut === 'boolean', 'cut', 'true or false', cut);
+}
+
+function checkSwitch(name: string, value = false): void {
+  demand(typeof value === 'boolean', name, 'true or false', value);
+}
+
+function checkLimit(name: string, value = Infinity, least: number): void {
+  const usable = value === Infinity || (Number.isSafeInteger(value) && value >= least);
+  demand(usable, name, `a whole number, ${least} or more`, value);
 }
 
 function checkKeys(options: object, known: readonly string[]): void {

@@ -1,6 +1,7 @@
-import type { Command, DriverListener, DriverReply, DriverRequest } from '@rxkeeper/core/toolkit';
+import type { DriverListener } from '@rxkeeper/core/toolkit';
 import type { Agenda } from './agenda';
-import type { Answer } from './commands';
+import type { EnsembleRequest } from './memory-ensemble';
+import type { Answer, Reply } from './requests';
 import type { EventType } from './tree';
 import { Watches } from './watches';
 
@@ -13,16 +14,16 @@ export class Client {
   /** After the end of the session, or its `close`, the session hears nothing more. */
   finished = false;
   private vouched = false;
-  private readonly awaited: { request: DriverRequest; reply: DriverReply }[] = [];
+  private readonly awaited = new Map<EnsembleRequest, Reply>();
 
   constructor(
     private readonly agenda: Agenda,
     private readonly listener: DriverListener,
   ) {}
 
-  expect<C extends Command>(request: DriverRequest, reply: DriverReply<C>): void {
-    if (this.connected) this.awaited.push({ request, reply: reply as DriverReply });
-    else this.agenda.after(0, () => this.fail(reply as DriverReply));
+  expect(request: EnsembleRequest, reply: Reply): void {
+    if (this.connected) this.awaited.set(request, reply);
+    else this.agenda.after(0, () => this.fail(reply));
   }
 
   connect(id: string, timeoutMs: number, healthy: boolean): void {
@@ -37,9 +38,10 @@ export class Client {
     this.listener.vouched(healthy);
   }
 
-  receive(answer: Answer, zxid: number): void {
-    const { request, reply } = this.awaited.shift()!;
-    this.seenZxid = zxid;
+  receive(request: EnsembleRequest, answer: Answer, zxid: number): void {
+    const reply = this.awaited.get(request)!;
+    this.awaited.delete(request);
+    this.seenZxid = zxid || this.seenZxid;
     this.watches.note(request, answer);
     if (!this.finished) reply(answer);
   }
@@ -51,7 +53,11 @@ export class Client {
   disconnect(silentMs: number): void {
     if (!this.connected) return;
     this.connected = false;
-    for (const { reply } of this.awaited.splice(0)) this.fail(reply);
+    for (const [request, reply] of this.awaited) {
+      this.watches.note(request, { error: 'CONNECTION_LOSS' });
+      this.fail(reply);
+    }
+    this.awaited.clear();
     this.vouch(false);
     if (!this.finished) this.listener.disconnected(silentMs);
   }
@@ -63,7 +69,7 @@ export class Client {
   }
 
   /** A step each, so that a reply that throws takes no other with it. */
-  private fail(reply: DriverReply): void {
+  private fail(reply: Reply): void {
     if (this.finished) return;
     this.agenda.promptly(() => {
       if (!this.finished) reply({ error: 'CONNECTION_LOSS' });

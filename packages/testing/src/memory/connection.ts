@@ -8,12 +8,13 @@ import type {
 } from '@rxkeeper/core/toolkit';
 import { authenticate } from './access';
 import { Client } from './client';
-import { isWrite } from './commands';
-import { takeLoss, type Loss } from './losses';
+import type { EnsembleOptions, EnsembleRequest } from './memory-ensemble';
 import { Pipe } from './pipe';
 import type { Quorum } from './quorum';
+import { bytesOf, isWrite, snapshot, type Answer, type Reply } from './requests';
 import { Server } from './server';
 import { Silence } from './silence';
+import { Traps, type Loss, type Refusal } from './traps';
 
 /** The faults of one session that last until they are lifted. */
 export interface Faults {
@@ -26,19 +27,19 @@ export interface Faults {
 
 export const NO_FAULTS: Faults = { disconnected: false, blackHoled: false, isolated: false, lagMs: 0, delayMs: 0 };
 
-export interface Settings {
-  readonly latencyMs: number;
-  readonly heartbeat: boolean;
-  readonly recordRequests: boolean;
-}
+export type Settings = Required<Omit<EnsembleOptions, 'seed' | 'containerCheckIntervalMs'>>;
 
-type Message = DriverRequest | 'close';
+type Message = EnsembleRequest | 'close';
 
 /** The network between one session's client and its server, through all reconnections and faults. */
 export class Connection implements DriverConnection {
   readonly server: Server;
-  readonly sent: DriverRequest[] = [];
-  readonly losses: Loss[] = [];
+  readonly sent: EnsembleRequest[] = [];
+  readonly losses = new Traps<Loss>();
+  readonly refusals = new Traps<Refusal>();
+  readonly multi?: DriverConnection['multi'];
+  readonly multiRead?: DriverConnection['multiRead'];
+  readonly unwatch?: DriverConnection['unwatch'];
   private readonly client: Client;
   private readonly up: Pipe;
   private readonly down: Pipe;
@@ -60,12 +61,12 @@ export class Connection implements DriverConnection {
     listener: DriverListener,
   ) {
     const { agenda, chance } = quorum;
-    const digests = authenticate(options.auth);
+    const ids = authenticate(options);
     const latency = (): number => chance.upTo(settings.latencyMs, settings.latencyMs) + this.faults.delayMs;
-    this.authenticated = digests !== undefined;
+    this.authenticated = ids !== undefined;
     this.timeoutMs = options.sessionTimeoutMs;
     this.client = new Client(agenda, listener);
-    this.server = new Server(quorum, digests ?? [], (type, path) => this.toClient(() => this.client.hear(type, path)));
+    this.server = new Server(quorum, ids ?? [], (type, path) => this.toClient(() => this.client.hear(type, path)));
     this.up = new Pipe(agenda, latency);
     this.down = new Pipe(agenda, latency);
     this.readTimeout = new Silence(agenda, Math.floor((this.timeoutMs * 2) / 3), (silentMs) => this.drop(silentMs));
@@ -73,11 +74,23 @@ export class Connection implements DriverConnection {
       this.server.end();
       this.review();
     });
+    if (!settings.basicDriver) {
+      this.multi = (operations, reply) =>
+        this.submit({ command: 'multi', path: operations[0]!.path, operations }, reply as Reply);
+      this.multiRead = (paths, reply) =>
+        this.submit({ command: 'multiRead', path: paths[0] ?? '/', paths }, reply as Reply);
+      this.unwatch = (kind, path, throttled) => this.removeWatch({ command: 'unwatch', kind, path }, throttled);
+    }
     this.review();
   }
 
-  send<C extends Command>(original: DriverRequest<C>, reply: DriverReply<C>): void {
-    const request = snapshot(original as DriverRequest);
+  send<C extends Command>(request: DriverRequest<C>, reply: DriverReply<C>): void {
+    this.submit(request as DriverRequest, reply as Reply);
+  }
+
+  /** The way of every request. */
+  submit(original: EnsembleRequest, reply: Reply): void {
+    const request = snapshot(original);
     if (this.settings.recordRequests) this.sent.push(request);
     this.client.expect(request, reply);
     if (this.client.connected && this.socket === 'open') this.up.push(() => this.arrive(request));
@@ -147,6 +160,12 @@ export class Connection implements DriverConnection {
     return this.server.alive && !!this.server.watches && !this.faults.blackHoled && !this.faults.isolated;
   }
 
+  private removeWatch(request: EnsembleRequest, throttled: () => void): void {
+    if (this.client.connected) return this.submit(request, ({ error }) => error === 'THROTTLED' && throttled());
+    // A client names its watches only once it has heard that it is connected, and this one is then not among them.
+    for (const watches of [this.client.watches, this.server.watches]) watches?.note(request, { result: undefined });
+  }
+
   /** Draws the consequences of any change of state. */
   private review(): void {
     const { disconnected, blackHoled, isolated } = this.faults;
@@ -183,10 +202,14 @@ export class Connection implements DriverConnection {
   }
 
   private arrive(message: Message): void {
-    if (this.server.watches) this.serve(message);
-    else if (this.faults.isolated) this.dropStragglers();
+    const { maxRequestBytes } = this.settings;
+    const tooLarge = message !== 'close' && maxRequestBytes < Infinity && bytesOf(message) > maxRequestBytes;
+    if (this.server.watches) {
+      if (tooLarge) this.hangUp();
+      else if (message === 'close' || !this.refuseEagerly(message)) this.serve(message);
+    } else if (this.faults.isolated || tooLarge) this.dropStragglers();
     else if (message === 'close') this.server.end();
-    else this.server.applyUnanswered(message);
+    else if (!this.refusals.spring(message)) this.server.applyUnanswered(message);
     this.review();
   }
 
@@ -196,25 +219,41 @@ export class Connection implements DriverConnection {
     this.socket = 'none';
   }
 
+  /** Such a refusal waits neither for the quorum nor for the replies to earlier requests. */
+  private refuseEagerly(request: EnsembleRequest): boolean {
+    if (!this.settings.eagerAclCheck || !isWrite(request) || request.command === 'multi') return false;
+    if (!this.server.forbids(request) && !this.refusals.spring(request, ({ code }) => code === 'NO_AUTH')) return false;
+    this.down.overtake(this.heard(() => this.client.receive(request, { error: 'NO_AUTH' }, 0)));
+    return true;
+  }
+
   private serve(message: Message): void {
     if (!this.server.watches) return;
     const { isolated } = this.faults;
+    if (isolated && this.stalled.length === 0 && message !== 'close') {
+      // A server needs no quorum to throttle.
+      if (this.refusals.spring(message, ({ code }) => code === 'THROTTLED')) {
+        return this.respond(message, { error: 'THROTTLED' });
+      }
+    }
     if (isolated && (this.stalled.length > 0 || message === 'close' || isWrite(message))) {
       this.stalled.push(message);
       return;
     }
     if (!isolated) this.expiry.heard();
     if (message === 'close') return this.server.end();
-    const loss = takeLoss(this.losses, message);
-    if (loss) {
-      this.hangUp();
-      if (loss.cut) this.faults = { ...this.faults, disconnected: true };
-      if (loss.of === 'reply') this.server.applyUnanswered(message);
-      return;
-    }
-    const answer = this.server.answer(message, !isolated);
+    const loss = this.losses.spring(message);
+    const refusal = loss?.of === 'request' ? undefined : this.refusals.spring(message);
+    if (!loss) return this.respond(message, this.server.answer(message, !isolated, refusal));
+    this.hangUp();
+    if (loss.cut) this.faults = { ...this.faults, disconnected: true };
+    if (loss.of === 'reply' && !refusal) this.server.applyUnanswered(message);
+  }
+
+  private respond(request: EnsembleRequest, answer: Answer): void {
     const { zxid } = this.server.replica.tree;
-    this.toClient(() => this.client.receive(answer, zxid));
+    const shown = this.settings.basicDriver && 'stat' in answer ? { result: answer.result } : answer;
+    this.toClient(() => this.client.receive(request, shown, zxid));
   }
 
   /** The server closes the socket. What it has already sent still arrives. */
@@ -226,16 +265,13 @@ export class Connection implements DriverConnection {
   }
 
   private toClient(deliver: () => void): void {
-    this.down.push(() => {
+    this.down.push(this.heard(deliver));
+  }
+
+  private heard(deliver: () => void): () => void {
+    return () => {
       this.readTimeout.heard();
       deliver();
-    });
+    };
   }
-}
-
-/** The caller may reuse its buffer as soon as `send` returns. */
-export function snapshot(request: DriverRequest): DriverRequest {
-  if ('data' in request) return { ...request, data: Buffer.from(request.data) };
-  if (request.command !== 'setAcl') return { ...request };
-  return { ...request, acl: request.acl.map((entry) => ({ ...entry, permissions: [...entry.permissions] })) };
 }

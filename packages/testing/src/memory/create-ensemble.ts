@@ -4,19 +4,23 @@ import { Agenda } from './agenda';
 import {
   checkDuration,
   checkDurationOrForEver,
+  checkInt32,
   checkLoss,
   checkOptions,
   checkPath,
+  checkQuota,
+  checkRefusal,
   demand,
   invalid,
 } from './arguments';
 import { Chance } from './chance';
-import { Connection, NO_FAULTS, snapshot, type Faults } from './connection';
-import type { Loss } from './losses';
-import type { EnsembleOptions, MemoryEnsemble } from './memory-ensemble';
+import { Connection, NO_FAULTS, type Faults } from './connection';
+import type { EnsembleOptions, EnsembleRequest, MemoryEnsemble } from './memory-ensemble';
 import { outline } from './outline';
 import { Quorum } from './quorum';
-import { LAST_SEQUENCE, parentOf, statOf } from './tree';
+import { isPlain, partsOf, snapshot } from './requests';
+import type { Loss } from './traps';
+import { parentOf, statOf } from './tree';
 
 /**
  * Makes a ZooKeeper ensemble in memory, on which the real sessions and recipes run. It takes its time from RxJS's
@@ -30,10 +34,13 @@ import { LAST_SEQUENCE, parentOf, statOf } from './tree';
 export function createEnsemble(options: EnsembleOptions = {}): MemoryEnsemble {
   checkOptions(options);
   const { latencyMs = 0, seed, heartbeat = false, containerCheckIntervalMs = 0, recordRequests = true } = options;
+  const { basicDriver = false, maxRequestBytes = Infinity, eagerAclCheck = false } = options;
+  const settings = { latencyMs, heartbeat, recordRequests, basicDriver, maxRequestBytes, eagerAclCheck };
   const agenda = new Agenda();
   const quorum = new Quorum(agenda, new Chance(seed), containerCheckIntervalMs);
   const driver: Driver = {
-    open: (session, listener) => new Connection(quorum, { latencyMs, heartbeat, recordRequests }, session, listener),
+    ...(!basicDriver && { secures: ['tls', 'sasl', 'acl'] }),
+    open: (session, listener) => new Connection(quorum, settings, session, listener),
   };
   // No resolver answers for `.invalid`, so this name reaches nothing if it is ever used without the driver.
   const sessionOptions: SessionOptions = Object.freeze({ servers: 'in-memory.invalid', driver });
@@ -53,9 +60,13 @@ export function createEnsemble(options: EnsembleOptions = {}): MemoryEnsemble {
     (session, command, options = {}) => {
       checkLoss(command, options);
       const loss = { ...options, of, command };
-      act(session, ({ losses }) => losses.push(loss));
+      act(session, ({ losses }) => losses.add(loss));
     };
   const disconnect = (session: Session): void => change(session, { disconnected: true });
+  const sent = (session: Session): EnsembleRequest[] => {
+    if (!recordRequests) throw invalid('There is no record of requests to show. Leave out the option recordRequests.');
+    return find(session).sent.map(snapshot);
+  };
 
   return {
     options: sessionOptions,
@@ -74,6 +85,11 @@ export function createEnsemble(options: EnsembleOptions = {}): MemoryEnsemble {
     expire: (session) => act(session, (connection) => connection.end('SESSION_EXPIRED')),
     loseNextReply: loseNext('reply'),
     loseNextRequest: loseNext('request'),
+    refuseNext(session, code, command, options = {}) {
+      checkRefusal(code, command, options);
+      const refusal = { ...options, code, command };
+      act(session, ({ refusals }) => refusals.add(refusal));
+    },
     blackHole: (session) => change(session, { blackHoled: true }),
     isolate: (session) => change(session, { isolated: true }),
     lag(session, ms = Infinity) {
@@ -86,26 +102,33 @@ export function createEnsemble(options: EnsembleOptions = {}): MemoryEnsemble {
     },
     heal: (session) =>
       act(session, (connection) => {
-        connection.losses.length = 0;
+        connection.losses.clear();
+        connection.refusals.clear();
         connection.change(NO_FAULTS);
       }),
 
     setSequence(path, next) {
       checkPath(path);
-      demand(
-        typeof next === 'number' && next === (next | 0),
-        'next',
-        `a 32-bit integer, at most ${LAST_SEQUENCE}`,
-        next,
-      );
+      checkInt32('next', next);
       const missing: string[] = [];
       let nearest = path;
       for (; !quorum.tree.nodes.has(nearest); nearest = parentOf(nearest)) missing.unshift(nearest);
       if (quorum.tree.nodes.get(nearest)?.lifetime.owner !== undefined) {
         throw invalid(`path must be able to have children, but ${nearest} is ephemeral.`);
       }
-      for (const each of missing) quorum.commit({ type: 'create', path: each, data: Buffer.alloc(0), lifetime: {} });
-      quorum.commit({ type: 'setSequence', path, sequence: next });
+      for (const each of missing) quorum.commit([{ type: 'create', path: each, data: Buffer.alloc(0), lifetime: {} }]);
+      quorum.commit([{ type: 'setSequence', path, sequence: next }]);
+    },
+    setVersion(path, version) {
+      checkPath(path);
+      checkInt32('version', version);
+      demand(quorum.tree.nodes.has(path), 'path', 'a node that exists', path);
+      quorum.commit([{ type: 'setVersion', path, version }]);
+    },
+    setQuota(path, quota) {
+      checkQuota(path, quota);
+      if (quota.count === undefined && quota.bytes === undefined) quorum.quotas.limits.delete(path);
+      else quorum.quotas.limits.set(path, { ...quota });
     },
     removeEmptyContainers: () => quorum.removeEmptyContainers(),
 
@@ -119,10 +142,8 @@ export function createEnsemble(options: EnsembleOptions = {}): MemoryEnsemble {
       checkPath(path);
       return undefined;
     },
-    requests(session) {
-      if (!recordRequests) throw invalid('requests() has no record to show. Leave out the option recordRequests.');
-      return find(session).sent.map(snapshot);
-    },
+    sent,
+    requests: (session) => sent(session).flatMap(partsOf).filter(isPlain),
     watches(session) {
       const { data = [], missing = [], children = [] } = find(session).server.watches ?? {};
       return [

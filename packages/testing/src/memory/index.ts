@@ -3,6 +3,10 @@ export type {
   EnsembleLossOptions,
   EnsembleNode,
   EnsembleOptions,
+  EnsembleQuota,
+  EnsembleRefusal,
+  EnsembleRefusalOptions,
+  EnsembleRequest,
   EnsembleWatch,
   MemoryEnsemble,
 } from './memory-ensemble';

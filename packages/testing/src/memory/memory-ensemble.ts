@@ -1,5 +1,5 @@
 import type { NodeData, Session, SessionOptions } from '@rxkeeper/core';
-import type { DriverRequest } from '@rxkeeper/core/toolkit';
+import type { DriverOperation, DriverRequest } from '@rxkeeper/core/toolkit';
 
 /** How an in-memory ensemble behaves. The defaults suit marble tests. */
 export interface EnsembleOptions {
@@ -16,6 +16,38 @@ export interface EnsembleOptions {
   readonly containerCheckIntervalMs?: number;
   /** `false` keeps no record for {@link MemoryEnsemble.requests}, for long runs and tests of memory use. */
   readonly recordRequests?: boolean;
+  /** Plays a driver with no optional ability: no `multi`, `multiRead`, removal of watches, `tls`, `sasl` or `acl`. */
+  readonly basicDriver?: boolean;
+  /** The server's `jute.maxbuffer`: a longer request has no effect, and drops the connection. No limit by default. */
+  readonly maxRequestBytes?: number;
+  /** Refuses a forbidden write, unless it is in a `multi`, without the quorum and ahead of earlier replies. */
+  readonly eagerAclCheck?: boolean;
+}
+
+/** A request as it travels. The `path` of a `multi` or `multiRead` is that of its first part. */
+export type EnsembleRequest =
+  | DriverRequest
+  | { command: 'multi'; path: string; operations: readonly DriverOperation[] }
+  | { command: 'multiRead'; path: string; paths: readonly string[] }
+  | { command: 'unwatch'; path: string; kind: 'data' | 'children' };
+
+/** The answers with which a server turns down a request that is in order otherwise. */
+export type EnsembleRefusal = 'THROTTLED' | 'QUOTA_EXCEEDED' | 'NO_AUTH';
+
+/** Which requests are refused. */
+export interface EnsembleRefusalOptions {
+  /** A string matches that path and all below it. */
+  readonly path?: string | RegExp;
+  /** How many. 1 by default; `Infinity` lasts until `heal`. */
+  readonly times?: number;
+}
+
+/** Hard limits on a node and all below it. */
+export interface EnsembleQuota {
+  /** The most nodes, that node included. */
+  readonly count?: number;
+  /** The most bytes of data. */
+  readonly bytes?: number;
 }
 
 /** Which request a loss waits for, and what follows it. */
@@ -64,6 +96,8 @@ export interface MemoryEnsemble {
   loseNextReply(session: Session, command?: string, options?: EnsembleLossOptions): void;
   /** The connection drops in place of the next request, or the next `command`, which has no effect. */
   loseNextRequest(session: Session, command?: string, options?: EnsembleLossOptions): void;
+  /** The next request, or the next `command`, fails with `code` and has no effect. Those behind it are served. */
+  refuseNext(session: Session, code: EnsembleRefusal, command?: string, options?: EnsembleRefusalOptions): void;
   /** Lets nothing through, and tells neither end. The client notices after 2/3 of the timeout. */
   blackHole(session: Session): void;
   /**
@@ -78,11 +112,15 @@ export interface MemoryEnsemble {
   lag(session: Session, ms?: number): void;
   /** Adds `ms` to each later message of the session, each way. This alone never ends a connection. */
   delay(session: Session, ms: number): void;
-  /** Lifts all of the session's faults, and forgets the losses that are still to come. */
+  /** Lifts all of the session's faults, and forgets the losses and refusals that are still to come. */
   heal(session: Session): void;
 
   /** Sets the sequence number of the next child of `path`. Missing nodes are made, as persistent ones. */
   setSequence(path: string, next: number): void;
+  /** Sets the version of the node at `path`, and fires no watch. After 2147483647 comes -2147483648. */
+  setVersion(path: string, version: number): void;
+  /** Makes a write at or below `path` fail with `QUOTA_EXCEEDED` if it passes a limit. `{}` lifts the limits. */
+  setQuota(path: string, quota: EnsembleQuota): void;
   /** Removes every empty container now, even one that has not had a child yet. */
   removeEmptyContainers(): void;
 
@@ -90,7 +128,9 @@ export interface MemoryEnsemble {
   tree(path?: string): string;
   /** The node at `path`, whatever its ACL. */
   node(path: string): EnsembleNode | undefined;
-  /** The requests that the session has sent, oldest first, whether or not they arrived. */
+  /** The requests that the session has sent, oldest first, whether or not they arrived: one for each round trip. */
+  sent(session: Session): EnsembleRequest[];
+  /** The plain commands in {@link MemoryEnsemble.sent}: a `multi` as its writes, a `multiRead` as `get`s. */
   requests(session: Session): DriverRequest[];
   /** The watches that the server holds for the session: none while it is disconnected. */
   watches(session: Session): EnsembleWatch[];

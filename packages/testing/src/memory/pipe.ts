@@ -1,7 +1,7 @@
 import type { Agenda, Task } from './agenda';
 
 interface Message {
-  readonly deliver: () => void;
+  deliver: () => void;
   task?: Task;
 }
 
@@ -23,6 +23,12 @@ export class Pipe {
     const message = { deliver };
     if (!this.blocked) this.dispatch(message, this.messages.at(-1));
     this.messages.push(message);
+  }
+
+  /** Like `push`, but the message arrives before all that are on their way. */
+  overtake(deliver: () => void): void {
+    this.push(deliver);
+    for (const message of this.messages) [message.deliver, deliver] = [deliver, message.deliver];
   }
 
   /** Loses all but the first `count` messages. */

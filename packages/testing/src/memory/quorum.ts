@@ -1,7 +1,9 @@
+import type { Stat } from '@rxkeeper/core';
 import { asyncScheduler } from 'rxjs';
 import type { Agenda, Task } from './agenda';
 import type { Chance } from './chance';
-import { parentOf, Tree, type Change, type Transaction, type Trigger } from './tree';
+import { Quotas } from './quotas';
+import { parentOf, statOf, Tree, type Change, type Transaction, type Trigger } from './tree';
 
 /** Hears of each transaction, with what it triggered in the quorum's tree. */
 export type Follower = (transaction: Transaction, triggers: readonly Trigger[]) => void;
@@ -9,6 +11,7 @@ export type Follower = (transaction: Transaction, triggers: readonly Trigger[]) 
 /** The agreed state: it orders all writes, and removes the nodes whose lifetime is over. */
 export class Quorum {
   readonly tree = Tree.initial();
+  readonly quotas = new Quotas(this.tree);
   private readonly followers = new Map<string, Follower>();
   private readonly removals = new Map<string, Task>();
   private sessionCount = 0;
@@ -23,15 +26,17 @@ export class Quorum {
     return `1${(++this.sessionCount).toString(16).padStart(14, '0')}`;
   }
 
-  /** A failed write commits no changes, and takes a zxid all the same. */
-  commit(...changes: Change[]): void {
+  /** Gives each node's stat after its change. A failed write commits no changes, and takes a zxid all the same. */
+  commit(changes: readonly Change[] = []): (Stat | undefined)[] {
+    const stats: (Stat | undefined)[] = [];
     const transaction = { zxid: this.tree.zxid + 1, time: asyncScheduler.now(), changes };
-    const triggers = this.tree.apply(transaction);
+    const triggers = this.tree.apply(transaction, (node) => stats.push(node && statOf(node)));
     for (const follow of this.followers.values()) follow(transaction, triggers);
     for (const { type, path } of changes) {
       if (type !== 'setAcl') this.planRemoval(path);
       if (type === 'create' || type === 'delete') this.planRemoval(parentOf(path));
     }
+    return stats;
   }
 
   openSession(id: string, follower: Follower): void {
@@ -48,7 +53,7 @@ export class Quorum {
     this.followers.delete(id);
     const owned: Change[] = [];
     for (const [path, node] of this.tree.nodes) if (node.lifetime.owner === id) owned.push({ type: 'delete', path });
-    this.commit(...this.chance.shuffle(owned));
+    this.commit(this.chance.shuffle(owned));
     for (const task of this.removals.values()) this.shelveIfUnobserved(task);
   }
 
@@ -56,7 +61,7 @@ export class Quorum {
   removeEmptyContainers(): void {
     // A child comes after its parent in the map, so this empties and removes nested containers in one pass.
     for (const [path, node] of [...this.tree.nodes].reverse()) {
-      if (node.lifetime.container && node.children.size === 0) this.commit({ type: 'delete', path });
+      if (node.lifetime.container && node.children.size === 0) this.commit([{ type: 'delete', path }]);
     }
   }
 
@@ -65,7 +70,7 @@ export class Quorum {
     this.removals.delete(path);
     const delayMs = this.timeLeft(path);
     if (delayMs === Infinity) return;
-    const task = this.agenda.after(delayMs, () => this.commit({ type: 'delete', path }));
+    const task = this.agenda.after(delayMs, () => this.commit([{ type: 'delete', path }]));
     this.removals.set(path, task);
     this.shelveIfUnobserved(task);
   }

@@ -26,11 +26,12 @@ export interface TreeNode {
 }
 
 export type Change =
-  | { type: 'create'; path: string; data: Buffer; lifetime: Lifetime }
+  | { type: 'create'; path: string; data: Buffer; lifetime: Lifetime; acl?: readonly Acl[] }
   | { type: 'delete'; path: string }
   | { type: 'set'; path: string; data: Buffer }
   | { type: 'setAcl'; path: string; acl: readonly Acl[] }
-  | { type: 'setSequence'; path: string; sequence: number };
+  | { type: 'setSequence'; path: string; sequence: number }
+  | { type: 'setVersion'; path: string; version: number };
 
 /** Changes that passed the quorum together, already checked. */
 export interface Transaction {
@@ -64,7 +65,7 @@ export class Tree {
   ) {}
 
   static initial(): Tree {
-    const nodes = new Map(BUILT_IN.map((path) => [path, newNode(Buffer.alloc(0), {}, 0, 0)]));
+    const nodes = new Map(BUILT_IN.map((path) => [path, newNode({ data: Buffer.alloc(0), lifetime: {} }, 0, 0)]));
     for (const path of BUILT_IN.slice(1)) nodes.get(parentOf(path))!.children.add(nameOf(path));
     nodes.get('/zookeeper/config')!.acl = [{ scheme: 'world', id: 'anyone', permissions: ['read'] }];
     return new Tree(nodes, 0);
@@ -76,15 +77,20 @@ export class Tree {
     return new Tree(nodes, this.zxid);
   }
 
-  apply(transaction: Transaction): Trigger[] {
+  /** `changed` is called after each change, before the next. */
+  apply(transaction: Transaction, changed?: (node: TreeNode | undefined) => void): Trigger[] {
     this.zxid = transaction.zxid;
-    return transaction.changes.flatMap((change) => this.change(change, transaction));
+    return transaction.changes.flatMap((change) => {
+      const triggers = this.change(change, transaction);
+      changed?.(this.nodes.get(change.path));
+      return triggers;
+    });
   }
 
   private change(change: Change, { zxid, time }: Transaction): Trigger[] {
     const { path } = change;
     const parent = this.nodes.get(parentOf(path))!;
-    const node = change.type === 'create' ? newNode(change.data, change.lifetime, zxid, time) : this.nodes.get(path)!;
+    const node = change.type === 'create' ? newNode(change, zxid, time) : this.nodes.get(path)!;
     const withParent = (type: EventType): Trigger[] => [
       { type, path, acl: node.acl },
       { type: 'children', path: parentOf(path), acl: parent.acl },
@@ -108,11 +114,14 @@ export class Tree {
         node.data = change.data;
         node.mzxid = zxid;
         node.mtime = time;
-        node.version++;
+        node.version = (node.version + 1) | 0;
         return [{ type: 'changed', path, acl: node.acl }];
       case 'setAcl':
         node.acl = change.acl;
         node.aversion++;
+        return [];
+      case 'setVersion':
+        node.version = change.version;
         return [];
       case 'setSequence':
         node.sequence = change.sequence;
@@ -137,12 +146,16 @@ export function statOf(node: TreeNode): Stat {
   };
 }
 
-function newNode(data: Buffer, lifetime: Lifetime, zxid: number, time: number): TreeNode {
+function newNode(
+  { data, lifetime, acl = OPEN_TO_ALL }: Pick<TreeNode, 'data' | 'lifetime'> & Partial<TreeNode>,
+  zxid: number,
+  time: number,
+): TreeNode {
   return {
     lifetime,
     children: new Set(),
     data,
-    acl: OPEN_TO_ALL,
+    acl,
     czxid: zxid,
     mzxid: zxid,
     pzxid: zxid,

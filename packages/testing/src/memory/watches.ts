@@ -1,5 +1,5 @@
-import type { DriverRequest } from '@rxkeeper/core/toolkit';
-import type { Answer } from './commands';
+import type { EnsembleRequest } from './memory-ensemble';
+import type { Answer } from './requests';
 import type { EventType, Tree } from './tree';
 
 /** One session's one-shot watches. The server and the client each keep such a table, and the client's outlasts a connection. */
@@ -8,8 +8,9 @@ export class Watches {
   readonly missing = new Set<string>();
   readonly children = new Set<string>();
 
-  /** Adds the watch that `request` leaves when it gets `answer`, if any. */
-  note(request: DriverRequest, answer: Answer): void {
+  /** Adds or removes the watch that `request` is about, if any, now that it has got `answer`. */
+  note(request: EnsembleRequest, answer: Answer): void {
+    if (request.command === 'unwatch') this.take(request.kind === 'data' ? 'changed' : 'children', request.path);
     if (!('watch' in request) || !request.watch) return;
     if (!answer.error) (request.command === 'children' ? this.children : this.data).add(request.path);
     else if (answer.error === 'NO_NODE' && request.command === 'exists') this.missing.add(request.path);
