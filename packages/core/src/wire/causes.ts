@@ -1,0 +1,69 @@
+import type { DriverListener } from '../driver';
+
+/** Why a connection ended, or never came about. */
+export interface Cause {
+  /** In the form of `ConnectionFault.reason`. */
+  readonly reason: string;
+  /** Set if the session ends with it. */
+  readonly ends?: Parameters<DriverListener['ended']>[0];
+  /** Set if the server has at least shown that it speaks TLS. */
+  readonly provesTls?: boolean;
+}
+
+/** All that a server does to turn a client away, whatever its grounds. */
+export const CLOSED_AT_ONCE: Cause = {
+  reason: 'the server closed the connection at once, as it does at its limit of maxClientCnxns or without a quorum',
+};
+export const CLOSED: Cause = { reason: 'the server closed the connection' };
+export const CUT_SHORT: Cause = { reason: 'the connection closed in the middle of a reply' };
+export const EXPIRED: Cause = { reason: 'the server says that the session has expired', ends: 'SESSION_EXPIRED' };
+export const CREDENTIALS_REFUSED: Cause = { reason: 'the server refused the credentials', ends: 'AUTH_FAILED' };
+export const NOT_ZOOKEEPER: Cause = { reason: 'what answers on this port is not a ZooKeeper server' };
+export const EXPECTS_TLS: Cause = { reason: 'the server expects TLS on this port; set the tls option' };
+
+export function silence(ms: number): Cause {
+  return { reason: `the server gave no answer for ${Math.round(ms)} ms` };
+}
+
+/** How far a socket has come. */
+export type Stage = 'tcp' | 'tls' | 'open';
+
+const networkReasons: Readonly<Partial<Record<string, string>>> = {
+  ENOTFOUND: 'the name was not found',
+  EAI_AGAIN: 'the name could not be resolved, as DNS does not answer',
+  ECONNREFUSED: 'the connection was refused',
+  ETIMEDOUT: 'the server gave no answer',
+  EHOSTUNREACH: 'the host cannot be reached',
+  ENETUNREACH: 'the network cannot be reached',
+};
+
+/** What an error of a look-up or a socket means. Gives nothing if the server merely hung up on an open socket. */
+export function causeOfError(error: NodeJS.ErrnoException, stage: Stage): Cause | undefined {
+  const { code = 'an unknown error', message } = error;
+  if (code === 'ECONNRESET' || code === 'EPIPE') return stage === 'tls' ? HUNG_UP_ON_TLS : undefined;
+  const reason = networkReasons[code];
+  if (reason) return { reason };
+  if (/wrong version number|packet length too long/.test(message)) return SPEAKS_NO_TLS;
+
+  const refusal = refusalOfTls(code, message, stage);
+  return refusal ? { reason: refusal, provesTls: true } : { reason: `the connection failed with ${code}` };
+}
+
+function refusalOfTls(code: string, message: string, stage: Stage): string | undefined {
+  // An alert is the server's refusal. With TLS 1.3, that of a client's certificate comes after the handshake.
+  const alert = /alert ([a-z ]+)/.exec(message)?.[1];
+  if (alert && /certificate|unknown ca/.test(alert)) {
+    return `the server wants a client certificate that it trusts (${alert}); check tls.cert and tls.key`;
+  }
+  if (alert) return `the server refused TLS (${alert}); check the client certificate, the versions and the ciphers`;
+  if (stage !== 'tls' || /^ERR_SSL|^EPROTO/.test(code)) return undefined;
+  const option = code === 'ERR_TLS_CERT_ALTNAME_INVALID' ? 'tls.servername' : 'tls.ca';
+  return `the server's certificate was not accepted (${message.trim()}); check ${option}`;
+}
+
+const SPEAKS_NO_TLS: Cause = { reason: 'the server does not speak TLS on this port; use its secureClientPort' };
+const HUNG_UP_ON_TLS: Cause = {
+  reason:
+    'the server closed the connection during the TLS handshake: this is not its secureClientPort, it wants a client ' +
+    'certificate that it trusts, or it is at its limit of maxClientCnxns',
+};

@@ -1,0 +1,175 @@
+import { clearTimeout, setImmediate, setTimeout } from 'node:timers';
+import type { DriverListener, DriverOptions } from '../driver';
+import { isolated } from '../report';
+import { StallDetector } from '../stall-detector';
+import { authenticate } from './authentication';
+import { type Cause, causeOfError, CLOSED, CLOSED_AT_ONCE } from './causes';
+import { readNothing } from './commands';
+import { inquire } from './inquiry';
+import { multiReadCall } from './multi';
+import { formatSessionId, Op, type Ticket } from './records';
+import { type Address, ServerRotation } from './server-rotation';
+import { Watches } from './watches';
+import { Wire } from './wire';
+
+/** How long `close` waits for the server. */
+const GOODBYE_MS = 3000;
+
+/**
+ * Each attempt goes down this list as far as `ready`. When its wire is lost, the next starts from the top.
+ *
+ * - `waiting`: there is no wire, during a pause, a look-up or an inquiry.
+ * - `dialling`: for TCP, TLS and the handshake.
+ * - `authenticating`: nothing but credentials may be sent.
+ * - `probing`: an old server hangs up on the question whether it has multiRead, so nothing else may be in flight.
+ * - `restoring`: the watches are being set again.
+ * - `ready`: the session is connected.
+ * - `over`: it has ended or been closed.
+ */
+export type State = 'waiting' | 'dialling' | 'authenticating' | 'probing' | 'restoring' | 'ready' | 'over';
+
+/** The states of a connection: one session, carried over one wire after another. */
+export class Connection {
+  state: State = 'waiting';
+  wire: Wire | undefined;
+  hasMultiRead = false;
+  readonly watches = new Watches();
+  readonly stalls = new StallDetector();
+
+  private readonly servers: ServerRotation;
+  private ticket: Ticket;
+  /** Taken only from a wire that was ready. On any other, some watches have not yet been told of what they missed. */
+  private lastZxid = 0n;
+  /** Since the session was last connected. */
+  private failures = 0;
+  private stopWaiting: (() => void) | undefined;
+  private onClosed: (() => void) | undefined;
+
+  constructor(
+    private readonly options: DriverOptions,
+    private readonly listener: DriverListener,
+  ) {
+    this.servers = new ServerRotation(options.servers);
+    this.ticket = { timeoutMs: options.sessionTimeoutMs, sessionId: 0n, password: Buffer.alloc(16) };
+    this.tryNextAfter(0);
+  }
+
+  close(done: () => void): void {
+    const { wire } = this;
+    const canSayGoodbye = this.state === 'probing' || this.state === 'restoring' || this.state === 'ready';
+    this.stop();
+    if (!wire) return void setImmediate(done);
+    const hangUp = (): void => wire.drop(CLOSED);
+    const timer = setTimeout(hangUp, canSayGoodbye ? GOODBYE_MS : 0);
+    this.onClosed = () => {
+      clearTimeout(timer);
+      done();
+    };
+    if (canSayGoodbye) wire.send({ opcode: Op.close, read: readNothing }, hangUp);
+  }
+
+  private get rounds(): number {
+    return Math.floor(this.failures / this.servers.size);
+  }
+
+  /** Between rounds. The jitter keeps the clients of a server that has failed from returning all at once. */
+  private get pauseMs(): number {
+    return Math.min(10 * 2 ** this.rounds, this.ticket.timeoutMs / 20, 1000) * (0.5 + Math.random() / 2);
+  }
+
+  private tryNextAfter(pauseMs: number): void {
+    const tryNext = (): void =>
+      this.servers.next((next) => {
+        if ('host' in next) this.dial(next, true);
+        else this.failed(next.server, causeOfError(next.error, 'tcp') ?? CLOSED);
+      });
+    const timer = setTimeout(tryNext, pauseMs);
+    this.stopWaiting = () => clearTimeout(timer);
+  }
+
+  private dial(address: Address, mayHaveMultiRead: boolean): void {
+    const { ticket, lastZxid } = this;
+    // A silent server must leave time to try the others. Later rounds are more patient, in case all are just slow.
+    const patienceMs = Math.max(1000, ticket.timeoutMs / Math.max(6, this.servers.size)) * Math.min(1 + this.rounds, 4);
+    this.state = 'dialling';
+    this.hasMultiRead = mayHaveMultiRead;
+    const wire: Wire = new Wire({ address, ticket, lastZxid, patienceMs }, this.options, {
+      accepted: (granted) => this.authenticate(wire, granted),
+      sending: () => this.stalls.sending(),
+      watchFired: (type, path) => this.watches.fire(type, path) && this.listener.watchFired(type, path),
+      lost: (cause, silentMs) => this.lost(wire, cause, silentMs),
+    });
+    this.wire = wire;
+  }
+
+  private authenticate(wire: Wire, ticket: Ticket): void {
+    if (!this.advance(wire, 'authenticating')) return;
+    this.ticket = ticket;
+    this.stalls.watch(ticket.timeoutMs);
+    authenticate(wire, this.options).then(
+      (failure) => (failure ? wire.drop(failure) : this.probe(wire)),
+      (error) => wire.drop({ reason: `the login could not be made (${String(error)})`, ends: 'AUTH_FAILED' }),
+    );
+  }
+
+  private probe(wire: Wire): void {
+    if (!this.advance(wire, 'probing')) return;
+    wire.startPinging(this.ticket.timeoutMs);
+    if (!this.hasMultiRead) return this.restore(wire);
+    wire.send(multiReadCall([]), ({ error }) => {
+      if (error === 'UNIMPLEMENTED') wire.drop(LACKS_MULTI_READ);
+      else this.restore(wire);
+    });
+  }
+
+  private restore(wire: Wire): void {
+    if (!this.advance(wire, 'restoring')) return;
+    this.watches.restore(wire, this.lastZxid, this.options.maxRequestBytes, () => {
+      if (!this.advance(wire, 'ready')) return;
+      this.failures = 0;
+      isolated(() => this.listener.connected(formatSessionId(this.ticket.sessionId), this.ticket.timeoutMs));
+    });
+  }
+
+  /** Enters `state`, unless the wire was lost or the session closed during the step before. */
+  private advance(wire: Wire, state: State): boolean {
+    if (this.wire !== wire || this.state === 'over') return false;
+    this.state = state;
+    return true;
+  }
+
+  private lost({ address, lastZxid }: Wire, cause: Cause, silentMs: number): void {
+    const { state } = this;
+    const { server } = address;
+    this.wire = undefined;
+    if (state === 'over') return this.onClosed?.();
+    this.state = 'waiting';
+    if (state === 'ready' && !cause.ends) {
+      this.lastZxid = lastZxid;
+      this.tryNextAfter(this.pauseMs);
+      this.listener.disconnected(Math.floor(silentMs), { server, reason: cause.reason });
+    } else if (cause === LACKS_MULTI_READ) this.dial(address, false);
+    else if (cause === CLOSED_AT_ONCE) {
+      this.stopWaiting = inquire(address, this.options.tls, this.lastZxid, (found) => this.failed(server, found));
+    } else this.failed(server, cause);
+  }
+
+  private failed(server: string, { reason, ends }: Cause): void {
+    if (ends) {
+      this.stop();
+      return isolated(() => this.listener.ended(ends, { server, reason }));
+    }
+    const isRoundOver = ++this.failures % this.servers.size === 0;
+    this.tryNextAfter(isRoundOver ? this.pauseMs : 0);
+    isolated(() => this.listener.attemptFailed?.({ server, reason }));
+  }
+
+  private stop(): void {
+    this.state = 'over';
+    this.stopWaiting?.();
+    this.servers.cancel();
+    this.stalls.stop();
+  }
+}
+
+const LACKS_MULTI_READ: Cause = { reason: 'the server is older than 3.6' };
