@@ -36,3 +36,4 @@ export type * from './driver';
 export { connectionOf } from './session/session';
 export { failureOf, type Failure } from './server-codes';
 export { StallDetector } from './stall-detector';
+export { wireDriver } from './wire/wire-driver';

@@ -2,7 +2,7 @@ import { z } from 'zod';
 import type { Driver, DriverOptions } from '../driver';
 import { parseServers } from '../input/connect-string';
 import { checkOptions, MAX_INT32 } from '../input/options';
-import { nativeDriver } from '../native/native-driver';
+import { wireDriver } from '../wire/wire-driver';
 
 /** How to reach an ensemble. An unknown key is an error. */
 export interface SessionOptions {
@@ -18,7 +18,7 @@ export interface SessionOptions {
   auth?: readonly { scheme: string; credential: string }[];
   /** The server's `jute.maxbuffer`. Default 1 048 575. */
   maxRequestBytes?: number;
-  /** The client to use. Default: the native `zookeeper` binding. */
+  /** The client to use. Default: the wire driver, which needs no other package. */
   driver?: Driver;
 }
 
@@ -57,6 +57,6 @@ export function settingsOf(options: SessionOptions): Settings {
     expireAfterMs: options.expireAfterMs,
     auth: options.auth ?? [],
     maxRequestBytes: options.maxRequestBytes ?? 1_048_575,
-    driver: options.driver ?? nativeDriver,
+    driver: options.driver ?? wireDriver,
   };
 }
