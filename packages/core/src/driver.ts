@@ -92,6 +92,11 @@ export interface DriverConnection {
    * reconnecting. May be used while disconnected. `throttled` is called if the server therefore still has the watch.
    */
   unwatch?(kind: 'data' | 'children', path: string, throttled: () => void): void;
+  /**
+   * Calls `done`, never from within this call, once the replies and events that have been received are delivered. Only
+   * with it does a waiter hold on its predecessor's deletion alone, so their order must be exactly the server's.
+   */
+  afterReceived?(done: () => void): void;
   /** Ends the session, on the server too if connected, and frees all resources. Called once, also after `ended`. */
   close(done: () => void): void;
   /** Milliseconds on a monotonic clock. */
