@@ -9,11 +9,13 @@ import java.util.concurrent.*;
 import java.util.concurrent.atomic.AtomicInteger;
 import org.apache.curator.framework.CuratorFramework;
 import org.apache.curator.framework.CuratorFrameworkFactory;
+import org.apache.curator.framework.recipes.atomic.DistributedAtomicLong;
 import org.apache.curator.framework.recipes.barriers.DistributedBarrier;
 import org.apache.curator.framework.recipes.leader.*;
 import org.apache.curator.framework.recipes.locks.*;
 import org.apache.curator.framework.recipes.nodes.GroupMember;
 import org.apache.curator.framework.recipes.queue.*;
+import org.apache.curator.framework.recipes.shared.SharedCount;
 import org.apache.curator.retry.RetryOneTime;
 
 /** Curator's recipes, behind the protocol that peer.ts describes. */
@@ -84,6 +86,8 @@ public class CuratorPeer {
       case "Revoker": return new Remote().does("attemptRevoke", () -> Revoker.attemptRevoke(client, path));
       case "DistributedBarrier": return barrier(new DistributedBarrier(client, path));
       case "DistributedQueue": return producer(path, data);
+      case "DistributedAtomicLong": return atomicLong(path, options.get("delta").asLong());
+      case "SharedCount": return sharedCount(path, options.get("delta").asInt());
       case "GroupMember":
         return member(data == null ? new GroupMember(client, path, id) : new GroupMember(client, path, id, data));
       default: throw new IllegalArgumentException("No such kind: " + kind);
@@ -190,6 +194,26 @@ public class CuratorPeer {
     var queue = QueueBuilder.builder(client, null, unchanged, path).putInBackground(false).buildQueue();
     queue.start();
     return new Remote().does("put", () -> queue.put(item));
+  }
+
+  static Remote atomicLong(String path, long delta) {
+    var counter = new DistributedAtomicLong(client, path, new RetryOneTime(0));
+    return new Remote()
+        .answers("value", () -> counter.get().postValue().toString())
+        .does("add", () -> {
+          while (!counter.add(delta).succeeded()) Thread.yield();
+        });
+  }
+
+  static Remote sharedCount(String path, int delta) throws Exception {
+    var count = new SharedCount(client, path, 0);
+    count.start();
+    return new Remote()
+        .answers("value", () -> String.valueOf(count.getCount()))
+        .does("add", () -> {
+          var seen = count.getVersionedValue();
+          while (!count.trySetCount(seen, seen.getValue() + delta)) seen = count.getVersionedValue();
+        });
   }
 
   static Remote member(GroupMember member) {

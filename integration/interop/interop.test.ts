@@ -5,4 +5,5 @@ import './semaphore';
 import './election';
 import './barriers';
 import './groups';
+import './counters';
 import './queues';

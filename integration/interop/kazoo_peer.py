@@ -36,6 +36,9 @@ def make(kind, options):
     if kind == "Barrier":
         barrier = client.Barrier(options["path"])
         return {"set": barrier.create, "remove": barrier.remove, "wait": barrier.wait}
+    if kind == "Counter":
+        counter = client.Counter(options["path"], support_curator=options.get("supportCurator", False))
+        return {"value": lambda: str(counter.value), "add": lambda: (counter + int(options["delta"])).post_value}
     recipe = {"Lock": client.Lock, "ReadLock": client.ReadLock, "WriteLock": client.WriteLock}[kind]
     lock = recipe(options["path"], options.get("id"), extra_lock_patterns=options.get("patterns", ()))
     return {"acquire": lock.acquire, "release": lock.release, "contenders": lock.contenders}

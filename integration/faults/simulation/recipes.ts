@@ -2,6 +2,7 @@ import type { Scenario } from './harness/run-seed';
 import { barrierScenario } from './scenarios/barrier';
 import { commitScenario } from './scenarios/commit';
 import { configurationScenario } from './scenarios/configuration';
+import { counterScenario } from './scenarios/counter';
 import { doubleBarrierScenario } from './scenarios/double-barrier';
 import { electionScenario } from './scenarios/election';
 import { lockScenario, withLockScenario } from './scenarios/lock';
@@ -27,4 +28,5 @@ export const RECIPES: Readonly<Record<string, Scenario>> = {
   group: groupScenario,
   service: serviceScenario,
   configuration: configurationScenario,
+  counter: counterScenario,
 };

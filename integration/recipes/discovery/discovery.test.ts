@@ -2,12 +2,14 @@ import { spawn } from 'node:child_process';
 import { join } from 'node:path';
 import { catchError, EMPTY, type Observable } from 'rxjs';
 import {
+  addToCounter,
   joinGroup,
   json,
   registerService,
   resolveService,
   updateConfig,
   watchConfig,
+  watchCounter,
   watchGroup,
   type ZooKeeperError,
 } from 'rxkeeper';
@@ -142,6 +144,17 @@ describe('among its own sessions', () => {
     180_000,
   );
 
+  test.concurrent('sessions that count in bursts get each number once, and a watcher gets to the total', async () => {
+    const { direct, faulty, path } = await stage();
+    const count = record(watchCounter(direct, path));
+    const burst = () =>
+      [direct, faulty].flatMap((session) => Array.from({ length: 100 }, () => addToCounter(session, path, 1)));
+    const numbers = [...(await Promise.all(burst())), ...(await Promise.all(burst()))];
+    expect(numbers.map(Number).sort((a, b) => a - b)).toEqual(Array.from({ length: 400 }, (_, index) => index + 1));
+    expect((await direct.get(path)).stat.version).toBeLessThan(10);
+    await until(() => count.seen.at(-1) === 400n);
+  });
+
   test.concurrent('an update is repeated after a lost request, but not after a lost reply', async () => {
     const { proxy, direct, faulty, path } = await stage();
     const increment = () => updateConfig<number>(faulty, path, (count = 0) => count + 1);
@@ -167,6 +180,8 @@ test.concurrent(
       { zone: 'x' },
       { '@class': 'java.util.TreeMap', b: 1, a: 2 },
       1.5,
+      9007199254740993n,
+      10n ** 30n,
     ];
     await Promise.all(
       payloads.map((payload, i) =>
@@ -194,7 +209,17 @@ test.concurrent(
     java.stderr.on('data', (chunk) => (errors += chunk));
     try {
       await until(() => output.includes('\n') || java.exitCode !== null, { timeoutMs: 150_000 });
-      const asRead = ['null', 'text', '1099511627776', '[1, 2]', '{zone=x}', '{a=2, b=1}', '1.5'];
+      const asRead = [
+        'null',
+        'text',
+        '1099511627776',
+        '[1, 2]',
+        '{zone=x}',
+        '{a=2, b=1}',
+        '1.5',
+        '9007199254740993',
+        `${10n ** 30n}`,
+      ];
       expect((output || errors).trim().split('|')).toEqual(asRead.map((payload, i) => `n%${i} h:80 true ${payload}`));
 
       const found = record(resolveService(session, path, 'java'));

@@ -1,7 +1,10 @@
+export { addToCounter, type CounterOptions } from './add-to-counter';
+export type { CounterFormat } from './counter-format';
 export { joinGroup, type JoinGroupOptions } from './join-group';
 export { registerService, type ServiceRegistration } from './register-service';
 export { resolveService, type ResolveServiceOptions } from './resolve-service';
 export type { ServiceInstance } from './service-format';
 export { updateConfig, type UpdateConfigOptions } from './update-config';
 export { watchConfig, type WatchConfigOptions } from './watch-config';
+export { watchCounter, type WatchCounterOptions } from './watch-counter';
 export { watchGroup, type GroupMember, type WatchGroupOptions } from './watch-group';

@@ -13,7 +13,7 @@ export interface ServiceInstance {
   port?: number;
   /** For TLS connections. */
   sslPort?: number;
-  /** Any JSON value. An object from Java has its class in the field `@class`. */
+  /** Any JSON value, read as `json()` reads it. An object from Java has its class in the field `@class`. */
   payload?: unknown;
 }
 
@@ -64,6 +64,8 @@ export function instanceOf({ name, id, address, port, sslPort, payload }: Servic
  */
 function withJavaType(payload: unknown): unknown {
   if (Array.isArray(payload)) return ['java.util.ArrayList', payload];
+  if (typeof payload === 'bigint')
+    return [BigInt.asIntN(64, payload) === payload ? 'java.lang.Long' : 'java.math.BigInteger', payload];
   if (typeof payload !== 'number' || !Number.isInteger(payload) || payload === (payload | 0)) return payload;
   return [Number.isSafeInteger(payload) ? 'java.lang.Long' : 'java.lang.Double', payload];
 }

@@ -2,7 +2,8 @@ import { type Codec, type ZooKeeperError } from '@rxkeeper/core';
 import { decodeNode } from '@rxkeeper/core/toolkit';
 
 /** What a node holds. */
-export type Stored<T> = { is: 'empty' } | { is: 'valid'; value: T } | { is: 'invalid'; error: ZooKeeperError };
+export type Stored<T> =
+  { is: 'empty' } | { is: 'valid'; value: T; rounded?: ZooKeeperError } | { is: 'invalid'; error: ZooKeeperError };
 
 const byteOrderMarks = ['efbbbf', 'fffe', 'feff'].map((hex) => Buffer.from(hex, 'hex'));
 
@@ -13,5 +14,5 @@ export function readStored<T>(codec: Codec<T>, path: string, data: Buffer | unde
   // Some editors save an empty file as a lone mark. To a binary codec the same bytes may be a value.
   if ((decoded.error || decoded.value === '') && byteOrderMarks.some((mark) => mark.equals(data)))
     return { is: 'empty' };
-  return decoded.error ? { is: 'invalid', error: decoded.error } : { is: 'valid', value: decoded.value };
+  return decoded.error ? { is: 'invalid', error: decoded.error } : { is: 'valid', ...decoded };
 }

@@ -33,6 +33,57 @@ test('updates that race, also to make the node, all count once', async () => {
   expect(stored()).toBe('4');
 });
 
+test('200 updates at once apply once each, in their order, and share their requests', async () => {
+  await store('0');
+  const results = await Promise.all(Array.from({ length: 200 }, () => increment(session)));
+  expect(results).toEqual(Array.from({ length: 200 }, (_, index) => index + 1));
+  expect([stored(), ensemble.requests(session).length]).toEqual(['200', 3]);
+});
+
+test('among updates that overlap, one that throws or is too large fails alone', async () => {
+  const append = (entry: string) => updateConfig<string>(session, path, (log = '') => log + entry);
+  const calls = [append('a'), updateConfig(session, path, fail), append('x'.repeat(2 ** 20)), append('b')];
+  const outcomes = await Promise.all(calls.map((call) => call.catch((error: ZooKeeperError) => error.code)));
+  expect([outcomes, stored()]).toEqual([['a', own.code, 'TOO_LARGE', 'ab'], '"ab"']);
+});
+
+test("the session's end rejects the updates under way and those that wait", async () => {
+  let late: Promise<unknown> | undefined;
+  const early = updateConfig(session, path, () => {
+    late = increment(session).catch((error: unknown) => error);
+    ensemble.expire(session);
+    return 1;
+  });
+  await expect(early).rejects.toMatchObject({ code: 'SESSION_EXPIRED' });
+  await expect(late).resolves.toMatchObject({ code: 'SESSION_EXPIRED' });
+});
+
+describe('an integer that a number cannot hold', () => {
+  const before = '{"id":9007199254740993,"n":1}';
+  const rounding = json(z.object({ id: z.number(), n: z.number() }));
+  beforeEach(() => store(before));
+
+  test('keeps its digits', async () => {
+    await updateConfig<object>(session, path, (config) => ({ ...config, n: 2 }));
+    expect(stored()).toBe('{"id":9007199254740993,"n":2}');
+  });
+
+  test.each([
+    ['json', rounding],
+    ['a codec around json', { encode: rounding.encode, decode: (data: Buffer) => ({ ...rounding.decode(data) }) }],
+  ])('is not written back once %s has rounded it, but can be replaced', async (_, codec) => {
+    jest.spyOn(process, 'emitWarning').mockImplementation();
+    const refused = updateConfig(session, path, (config) => ({ ...config!, n: 2 }), { codec });
+    await expect(refused).rejects.toMatchObject({
+      code: 'INVALID_DATA',
+      path,
+      message: expect.stringContaining('bigint'),
+    });
+    expect(stored()).toBe(before);
+    await expect(updateConfig(session, path, () => ({ id: 7, n: 2 }), { codec })).resolves.toEqual({ id: 7, n: 2 });
+  });
+});
+
 test('a value from a server that is behind is not written back', async () => {
   await store('1');
   await session.sync(path);
@@ -137,6 +188,7 @@ test.each([
 });
 
 test('what is no session or no path is refused', async () => {
+  await expect(increment(undefined as never)).rejects.toMatchObject({ code: 'INVALID_ARGUMENT' });
   await expect(increment({} as Session)).rejects.toMatchObject({ code: 'INVALID_ARGUMENT' });
   await expect(updateConfig(session, 'count', () => 1)).rejects.toMatchObject({ code: 'INVALID_ARGUMENT' });
 });

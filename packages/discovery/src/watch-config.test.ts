@@ -70,6 +70,16 @@ test('a value that is invalid from the start gives the fallback', () => {
 });
 
 test.each([
+  ['invalid', '{', '20-1'],
+  ['missing', null, '0--1'],
+])(
+  'the last good value replaces the fallback only for a node that is invalid from the start: %s',
+  (_, first, diagram) => {
+    expectConfig([first, null, '{', one], { codec, fallback: rates[0], lastGood: rates[2] }, diagram);
+  },
+);
+
+test.each([
   ['a byte-order mark', Buffer.from(`\ufeff${one}`)],
   ['UTF-16LE', Buffer.from(`\ufeff${one}`, 'utf16le')],
   ['UTF-16BE', Buffer.from(`\ufeff${one}`, 'utf16le').swap16()],

@@ -1,8 +1,8 @@
-import { type Codec, json, type Session, watchData, type ZooKeeperError } from '@rxkeeper/core';
-import { checkOptions, optionTypes, report } from '@rxkeeper/core/toolkit';
-import { defer, distinctUntilChanged, map, mergeMap, type Observable } from 'rxjs';
+import { type Codec, json, type Session, type ZooKeeperError } from '@rxkeeper/core';
+import { checkOptions, optionTypes } from '@rxkeeper/core/toolkit';
+import { defer, type Observable } from 'rxjs';
 import { z } from 'zod';
-import { readStored } from './stored-value';
+import { watchStored } from './watch-stored';
 
 /** Options of {@link watchConfig}. */
 export interface WatchConfigOptions<T> {
@@ -10,6 +10,8 @@ export interface WatchConfigOptions<T> {
   codec?: Codec<T>;
   /** The value while the node is missing or empty, or invalid from the start. Without it, nothing is emitted then. */
   fallback?: T;
+  /** Replaces `fallback` for a node that is invalid from the start. Pass the value that the previous session ended with. */
+  lastGood?: T;
   /** Hears of each value that the codec refuses. Default: a process warning. */
   onInvalid?: (error: ZooKeeperError) => void;
 }
@@ -17,10 +19,9 @@ export interface WatchConfigOptions<T> {
 const schema = z.strictObject({
   codec: optionTypes.codec.optional(),
   fallback: z.unknown().optional(),
+  lastGood: z.unknown().optional(),
   onInvalid: optionTypes.callback.optional(),
 });
-
-const NO_DATA = Buffer.alloc(0);
 
 /**
  * Emits the configuration at `path`: now, and on each change. An invalid value goes to `onInvalid`, and the last good
@@ -32,21 +33,12 @@ const NO_DATA = Buffer.alloc(0);
 export function watchConfig<T>(session: Session, path: string, options?: WatchConfigOptions<T>): Observable<T> {
   return defer(() => {
     checkOptions('watchConfig', schema, options);
-    const { codec = json<T>(), fallback, onInvalid } = options ?? {};
-    const noValue = fallback === undefined ? [] : [{ data: NO_DATA, value: fallback }];
-    return watchData(session, path).pipe(
-      map((node) => node?.data ?? NO_DATA),
-      distinctUntilChanged((a, b) => a.equals(b)),
-      mergeMap((data, index): { data: Buffer; value: T }[] => {
-        const stored = readStored(codec, path, data);
-        if (stored.is === 'valid') return [{ data, value: stored.value }];
-        if (stored.is === 'empty') return noValue;
-        report(stored.error, onInvalid);
-        return index === 0 ? noValue : [];
-      }),
-      // Undoing an invalid edit brings back the value that stayed.
-      distinctUntilChanged((a, b) => a.data.equals(b.data)),
-      map(({ value }) => value),
-    );
+    const { codec = json<T>(), fallback, lastGood, onInvalid } = options ?? {};
+    return watchStored(session, path, {
+      codec,
+      empty: fallback,
+      invalid: lastGood === undefined ? fallback : lastGood,
+      onInvalid,
+    });
   });
 }

@@ -9,8 +9,10 @@ import {
   from,
   ignoreElements,
   map,
+  mergeAll,
   mergeMap,
   type Observable,
+  range,
   repeat,
   startWith,
   takeWhile,
@@ -40,11 +42,15 @@ export function watchEntries<T>(
     const entries = new Map<string, Entry<T>>();
     const followed = new Set<string>();
     const unread = new Set<string>();
+    const rereading = new Set<string>();
+    /** Set while there is a change to emit: the reads that were under way when it came, whose changes go with it. */
+    let awaited: Set<string> | undefined = new Set();
+    const noteChange = (): void => void (awaited ??= new Set(rereading));
 
     /** Returns the newcomers. A child that was made anew is one, as its deletion is heard of before this listing. */
     const applyListing = (names: string[]): string[] => {
       const listed = new Set(names);
-      for (const name of entries.keys()) if (!listed.has(name)) entries.delete(name);
+      for (const name of entries.keys()) if (!listed.has(name) && entries.delete(name)) noteChange();
       const newcomers = names.filter((name) => !followed.has(name));
       for (const name of newcomers) {
         followed.add(name);
@@ -56,28 +62,43 @@ export function watchEntries<T>(
     const follow = (name: string): Observable<unknown> => {
       const path = childPath(folder, name);
       return dataUntilChanged(session, path).pipe(
+        tap({ complete: () => rereading.add(name) }),
         repeat(),
         takeWhile((node) => node !== undefined, true),
         tap((node) => {
-          unread.delete(name);
+          for (const reads of [unread, rereading, awaited]) reads?.delete(name);
           if (!node) followed.delete(name);
-          else if (!entries.get(name)?.data.equals(node.data))
+          else if (!entries.get(name)?.data.equals(node.data)) {
             entries.set(name, { name, data: node.data, value: read(path, node.data) });
+            noteChange();
+          }
         }),
       );
     };
 
     return listingsOf(session, folder).pipe(
       map(applyListing),
-      mergeMap((newcomers) => from(newcomers).pipe(mergeMap(follow), startWith(undefined))),
-      filter(() => unread.size === 0),
-      map(() => [...entries.values()]),
+      mergeMap((newcomers) => mergeMany(newcomers.map(follow)).pipe(startWith(undefined))),
+      // An emission costs as much as the folder is large, so an event that changes nothing must not get to it.
+      filter(() => unread.size === 0 && awaited?.size === 0),
+      map(() => {
+        awaited = undefined;
+        return [...entries.values()];
+      }),
       distinctUntilChanged(
         (a, b) =>
           a.length === b.length && a.every(({ name, value }, at) => name === b[at]?.name && value === b[at].value),
       ),
     );
   });
+}
+
+/** RxJS searches a merge's whole list for each source that ends. In a tree of merges, the lists are short. */
+function mergeMany<T>(sources: Observable<T>[]): Observable<T> {
+  const width = Math.max(Math.ceil(Math.sqrt(sources.length)), 1);
+  return range(0, width).pipe(
+    mergeMap((branch) => from(sources.slice(branch * width, (branch + 1) * width)).pipe(mergeAll())),
+  );
 }
 
 /** Unlike `watchChildren` it repeats an equal listing, in which a child may have been made anew. */

@@ -55,6 +55,58 @@ test.each([
   });
 });
 
+describe('in a large group', () => {
+  const names = (size: number): string[] => Array.from({ length: size }, (_, index) => `/g/m${index}`);
+
+  test('a watcher walks its members a few times when half of them leave at once, not once for each', () => {
+    const sizes: number[] = [];
+    let walks = 0;
+    marbles(({ ensemble, session, other, at }) => {
+      const leaver = ensemble.connect();
+      for (const [index, name] of names(400).entries())
+        (index % 2 ? other : leaver).rx.create(name, '1', { mode: 'ephemeral', parents: true }).subscribe();
+      at(1, () => watchGroup(session, '/g').subscribe(({ length }) => sizes.push(length)));
+      at(2, () => {
+        const walk = jest.spyOn(Map.prototype, 'values');
+        at(5000, () => {
+          walks = walk.mock.contexts.filter((map) => (map as Map<string, unknown>).has('m1')).length;
+          walk.mockRestore();
+        });
+        ensemble.expire(leaver);
+      });
+    });
+    expect(sizes).toEqual([400, 200]);
+    expect(walks).toBeGreaterThan(0);
+    expect(walks).toBeLessThan(10);
+  });
+
+  test('members that all change their data at once give one emission', () => {
+    marbles(({ expectObservable, ensemble, session, other, at }) => {
+      for (const name of names(200)) other.rx.create(name, '1', { parents: true }).subscribe();
+      at(2, () => ensemble.delay(session, 1));
+      at(3, () => names(200).forEach((name) => other.rx.set(name, '2').subscribe()));
+      const sum$ = watchGroup<number>(session, '/g').pipe(
+        map((all) => all.reduce((sum, { data = 0 }) => sum + data, 0)),
+      );
+      expectObservable(sum$, '-^').toBe('-a----b', { a: 200, b: 400 });
+    });
+  });
+});
+
+test('members that never stop changing do not hold back the emissions', () => {
+  const seen: unknown[] = [];
+  marbles(({ ensemble, session, other, at }) => {
+    for (const id of 'ab') other.rx.create(`/g/${id}`, '0', { parents: true }).subscribe();
+    at(1, () => watchGroup(session, '/g').subscribe((members) => seen.push(members)));
+    at(2, () => ensemble.delay(session, 5));
+    for (let frame = 3; frame < 200; frame++) {
+      at(frame, () => other.rx.set('/g/a', `${frame}`));
+      at(frame + 5, () => other.rx.set('/g/b', `${frame}`));
+    }
+  });
+  expect(seen.length).toBeGreaterThan(10);
+});
+
 test.each(['suspended', 'slow'])('a %s watcher never sees a group empty whose member was replaced in time', (state) => {
   const seen: string[] = [];
   marbles(({ expectObservable, ensemble, session, other, at }) => {
