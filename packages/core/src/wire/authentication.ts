@@ -1,6 +1,6 @@
 import type { DriverOptions, SaslOptions } from '../driver';
 import type { Reader } from './bytes';
-import type { Cause } from './causes';
+import { type Cause, LOGIN_REFUSED } from './causes';
 import { readNothing } from './commands';
 import { logInWithDigest } from './digest-md5';
 import { logInWithKerberos } from './kerberos';
@@ -21,6 +21,7 @@ export async function authenticate(wire: Wire, { auth, sasl }: DriverOptions): P
     await ask(wire, {
       opcode: Op.auth,
       xid: Xid.auth,
+      refusal: { reason: `the server refused the credential of scheme ${scheme}`, ends: 'AUTH_FAILED' },
       write: (writer) => writer.int(0).string(scheme).string(credential),
       read: readNothing,
     });
@@ -30,7 +31,8 @@ export async function authenticate(wire: Wire, { auth, sasl }: DriverOptions): P
 
 function logIn(wire: Wire, sasl: SaslOptions): Promise<Cause | undefined> {
   const read = (reader: Reader): { result: Buffer } => ({ result: reader.buffer() });
-  const exchange: Exchange = (token) => ask(wire, { opcode: Op.sasl, write: (writer) => writer.buffer(token), read });
+  const exchange: Exchange = (token) =>
+    ask(wire, { opcode: Op.sasl, refusal: LOGIN_REFUSED, write: (writer) => writer.buffer(token), read });
   return sasl.mechanism === 'GSSAPI'
     ? logInWithKerberos(exchange, `${sasl.service ?? 'zookeeper'}@${wire.address.name}`)
     : logInWithDigest(exchange, sasl);

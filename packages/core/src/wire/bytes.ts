@@ -76,6 +76,10 @@ export class Writer {
   private sealed = 0;
   private offset = 0;
 
+  get gatheredBytes(): number {
+    return this.sealed - this.taken;
+  }
+
   /** Adds one frame, or nothing if `writeBody` throws. */
   frame(writeBody: (writer: Writer) => void): this {
     this.offset = this.sealed;

@@ -17,12 +17,17 @@ export const CLOSED_AT_ONCE: Cause = {
 export const CLOSED: Cause = { reason: 'the server closed the connection' };
 export const CUT_SHORT: Cause = { reason: 'the connection closed in the middle of a reply' };
 export const EXPIRED: Cause = { reason: 'the server says that the session has expired', ends: 'SESSION_EXPIRED' };
-export const CREDENTIALS_REFUSED: Cause = { reason: 'the server refused the credentials', ends: 'AUTH_FAILED' };
+export const LOGIN_REFUSED: Cause = { reason: 'the server refused the SASL login', ends: 'AUTH_FAILED' };
 export const NOT_ZOOKEEPER: Cause = { reason: 'what answers on this port is not a ZooKeeper server' };
 export const EXPECTS_TLS: Cause = { reason: 'the server expects TLS on this port; set the tls option' };
 
 export function silence(ms: number): Cause {
   return { reason: `the server gave no answer for ${Math.round(ms)} ms` };
+}
+
+/** For a first answer that is no handshake. TLS starts an alert with 21 and its major version, 3. */
+export function causeOfStrangeGreeting(bytes: Buffer): Cause {
+  return bytes[0] === 21 && bytes[1] === 3 ? EXPECTS_TLS : NOT_ZOOKEEPER;
 }
 
 /** How far a socket has come. */

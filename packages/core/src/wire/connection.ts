@@ -1,5 +1,5 @@
 import { clearTimeout, setImmediate, setTimeout } from 'node:timers';
-import type { DriverListener, DriverOptions } from '../driver';
+import type { ConnectionFault, DriverListener, DriverOptions } from '../driver';
 import { isolated } from '../report';
 import { StallDetector } from '../stall-detector';
 import { authenticate } from './authentication';
@@ -7,13 +7,14 @@ import { type Cause, causeOfError, CLOSED, CLOSED_AT_ONCE } from './causes';
 import { readNothing } from './commands';
 import { inquire } from './inquiry';
 import { multiReadCall } from './multi';
-import { formatSessionId, Op, type Ticket } from './records';
+import { blankTicket, formatSessionId, Op, type Ticket } from './records';
 import { type Address, ServerRotation } from './server-rotation';
 import { Watches } from './watches';
 import { Wire } from './wire';
 
 /** How long `close` waits for the server. */
 const GOODBYE_MS = 3000;
+const LACKS_MULTI_READ: Cause = { reason: 'the server is older than 3.6' };
 
 /**
  * Each attempt goes down this list as far as `ready`. When its wire is lost, the next starts from the top.
@@ -42,6 +43,7 @@ export class Connection {
   private lastZxid = 0n;
   /** Since the session was last connected. */
   private failures = 0;
+  private hasBeenReady = false;
   private stopWaiting: (() => void) | undefined;
   private onClosed: (() => void) | undefined;
 
@@ -50,7 +52,7 @@ export class Connection {
     private readonly listener: DriverListener,
   ) {
     this.servers = new ServerRotation(options.servers);
-    this.ticket = { timeoutMs: options.sessionTimeoutMs, sessionId: 0n, password: Buffer.alloc(16) };
+    this.ticket = blankTicket(options.sessionTimeoutMs);
     this.tryNextAfter(0);
   }
 
@@ -74,14 +76,14 @@ export class Connection {
 
   /** Between rounds. The jitter keeps the clients of a server that has failed from returning all at once. */
   private get pauseMs(): number {
-    return Math.min(10 * 2 ** this.rounds, this.ticket.timeoutMs / 20, 1000) * (0.5 + Math.random() / 2);
+    return Math.min(10 * 2 ** this.rounds, Math.max(50, this.ticket.timeoutMs / 20), 1000) * (0.5 + Math.random() / 2);
   }
 
   private tryNextAfter(pauseMs: number): void {
     const tryNext = (): void =>
       this.servers.next((next) => {
         if ('host' in next) this.dial(next, true);
-        else this.failed(next.server, causeOfError(next.error, 'tcp') ?? CLOSED);
+        else this.tryAnother({ server: next.server, reason: (causeOfError(next.error, 'tcp') ?? CLOSED).reason });
       });
     const timer = setTimeout(tryNext, pauseMs);
     this.stopWaiting = () => clearTimeout(timer);
@@ -127,6 +129,8 @@ export class Connection {
     this.watches.restore(wire, this.lastZxid, this.options.maxRequestBytes, () => {
       if (!this.advance(wire, 'ready')) return;
       this.failures = 0;
+      this.hasBeenReady = true;
+      this.servers.settleOn(wire.address);
       isolated(() => this.listener.connected(formatSessionId(this.ticket.sessionId), this.ticket.timeoutMs));
     });
   }
@@ -150,18 +154,26 @@ export class Connection {
       this.listener.disconnected(Math.floor(silentMs), { server, reason: cause.reason });
     } else if (cause === LACKS_MULTI_READ) this.dial(address, false);
     else if (cause === CLOSED_AT_ONCE) {
-      this.stopWaiting = inquire(address, this.options.tls, this.lastZxid, (found) => this.failed(server, found));
-    } else this.failed(server, cause);
+      this.stopWaiting = inquire(address, this.options.tls, this.lastZxid, (found) => this.failed(address, found));
+    } else this.failed(address, cause);
   }
 
-  private failed(server: string, { reason, ends }: Cause): void {
-    if (ends) {
+  private failed(address: Address, { reason, ends }: Cause): void {
+    const { server } = address;
+    if (ends === 'SESSION_EXPIRED' && !this.hasBeenReady) {
+      // Nobody has heard of this session, so another will do.
+      this.ticket = blankTicket(this.options.sessionTimeoutMs);
+    } else if (ends) {
       this.stop();
       return isolated(() => this.listener.ended(ends, { server, reason }));
     }
+    this.tryAnother({ server, reason: this.servers.explain(address, reason) });
+  }
+
+  private tryAnother(fault: ConnectionFault): void {
     const isRoundOver = ++this.failures % this.servers.size === 0;
     this.tryNextAfter(isRoundOver ? this.pauseMs : 0);
-    isolated(() => this.listener.attemptFailed?.({ server, reason }));
+    isolated(() => this.listener.attemptFailed?.(fault));
   }
 
   private stop(): void {
@@ -171,5 +183,3 @@ export class Connection {
     this.stalls.stop();
   }
 }
-
-const LACKS_MULTI_READ: Cause = { reason: 'the server is older than 3.6' };

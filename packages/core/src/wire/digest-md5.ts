@@ -1,6 +1,6 @@
 import { createHash, randomBytes } from 'node:crypto';
 import type { Exchange } from './authentication';
-import { type Cause, CREDENTIALS_REFUSED } from './causes';
+import { type Cause, LOGIN_REFUSED } from './causes';
 
 /** Every ZooKeeper server goes by this name, whatever its host. */
 const DIGEST_URI = 'zookeeper/zk-sasl-md5';
@@ -31,7 +31,7 @@ export async function logInWithDigest(
     `cnonce="${cnonce}",digest-uri="${DIGEST_URI}",response=${proof('AUTHENTICATE')},qop=auth`;
   const serversProof = parse(await exchange(Buffer.from(response))).get('rspauth');
   // A server can be set up to let a client stay whose login has failed. It then sends no proof.
-  if (serversProof === undefined) return CREDENTIALS_REFUSED;
+  if (serversProof === undefined) return LOGIN_REFUSED;
   return serversProof === proof('') ? undefined : IMPOSTOR;
 }
 

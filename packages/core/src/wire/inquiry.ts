@@ -7,6 +7,7 @@ import type { Address } from './server-rotation';
 
 const PATIENCE_MS = 500;
 const MAX_STATUS_LENGTH = 4096;
+const NOT_SERVING = 'not currently serving';
 
 /**
  * Finds out why a server closed a connection without a word. It asks for the server's status with `srvr`, the one
@@ -35,7 +36,11 @@ export function inquire(
 
   const asking: Socket = (socket = dial(address, tls, {
     opened: () => asking.write('srvr'),
-    received: (chunk) => (status = (status + chunk.toString('latin1')).slice(0, MAX_STATUS_LENGTH)),
+    received(chunk) {
+      status = (status + chunk.toString('latin1')).slice(0, MAX_STATUS_LENGTH);
+      // A server that is still starting says so, and then never hangs up.
+      if (status.includes(NOT_SERVING)) conclude(causeOfStatus(status, lastZxid));
+    },
     closed() {
       if (socket !== asking) return;
       // A session that has seen a zxid has been connected, so it is right about TLS.
@@ -55,7 +60,7 @@ export function inquire(
 }
 
 function causeOfStatus(status: string, lastZxid: bigint): Cause {
-  if (status.includes('not currently serving') || /^Mode: read-only/m.test(status)) {
+  if (status.includes(NOT_SERVING) || /^Mode: read-only/m.test(status)) {
     return { reason: 'the server closed the connection at once, as it has no quorum or is still starting' };
   }
   const zxid = /^Zxid: (0x[0-9a-f]+)\r?\n/m.exec(status)?.[1];

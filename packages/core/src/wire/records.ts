@@ -34,7 +34,6 @@ export const Xid = { event: -1, ping: -2, auth: -4, setWatches: -8 } as const;
 /** What a handshake offers and, with the timeout that the server chose, gets back. */
 export interface Ticket {
   readonly timeoutMs: number;
-  /** 0 asks for a new session. */
   readonly sessionId: bigint;
   readonly password: Buffer;
 }
@@ -46,6 +45,11 @@ const PROTOCOL_VERSION = 0;
 const PERMISSIONS: readonly Permission[] = ['read', 'write', 'create', 'delete', 'admin'];
 /** In the order of their numbers, from 1. */
 const EVENTS: readonly WatchEvent[] = ['created', 'deleted', 'changed', 'children'];
+
+/** Asks for a new session. */
+export function blankTicket(timeoutMs: number): Ticket {
+  return { timeoutMs, sessionId: 0n, password: Buffer.alloc(16) };
+}
 
 export function writeHandshake(writer: Writer, { timeoutMs, sessionId, password }: Ticket, lastZxid: bigint): void {
   const acceptsReadOnly = false;

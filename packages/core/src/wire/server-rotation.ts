@@ -28,19 +28,28 @@ interface Server extends Omit<Address, 'host'> {
   /** Why the last look-up failed. */
   error?: NodeJS.ErrnoException;
   isResolving?: boolean;
+  /** By address, since the session was last connected. */
+  readonly reasons: Map<string, string>;
 }
 
 /** Goes round the servers, and round each one's addresses, in a random order. A name is resolved on each turn. */
 export class ServerRotation {
   private readonly servers: Server[];
   private untried: Address[] = [];
+  private lastUsed: string | undefined;
   private waiting: { server: Server; timer: NodeJS.Timeout; resume: () => void } | undefined;
 
   constructor(servers: readonly string[]) {
     this.servers = shuffled(servers).map((server) => {
       const colon = server.lastIndexOf(':');
       const name = server.slice(0, colon).replace(/^\[|\]$/g, '');
-      return { server, name, port: Number(server.slice(colon + 1)), known: isIP(name) ? [name] : [] };
+      return {
+        server,
+        name,
+        port: Number(server.slice(colon + 1)),
+        known: isIP(name) ? [name] : [],
+        reasons: new Map(),
+      };
     });
   }
 
@@ -58,13 +67,30 @@ export class ServerRotation {
     const useKnown = (): void => {
       this.cancel();
       const { server, name, port, known, error = { name: 'Error', message: 'timed out', code: 'EAI_AGAIN' } } = next;
-      this.untried = shuffled(known).map((host) => ({ server, name, host, port }));
+      const hosts = shuffled(known).sort((a, b) => Number(b === this.lastUsed) - Number(a === this.lastUsed));
+      this.untried = hosts.map((host) => ({ server, name, host, port }));
       use(this.untried.pop() ?? { server, error });
     };
     if (isIP(next.name)) return useKnown();
     const timer = setTimeout(useKnown, next.known.length > 0 ? PATIENCE_IF_KNOWN_MS : PATIENCE_IF_UNKNOWN_MS);
     this.waiting = { server: next, timer, resume: useKnown };
     if (!next.isResolving) this.resolve(next);
+  }
+
+  /** Notes why an address has failed, and sums up its server. A refusal on IPv6 must not hide the news from IPv4. */
+  explain({ server, host }: Address, reason: string): string {
+    const { known, reasons } = this.servers.find((each) => each.server === server) as Server;
+    for (const former of reasons.keys()) if (!known.includes(former)) reasons.delete(former);
+    reasons.set(host, reason);
+    if (new Set(reasons.values()).size === 1) return reason;
+    return [...reasons].map(([at, why]) => `at ${at} ${why}`).join('; ');
+  }
+
+  /** Ends the round. By the time that this address fails the others may be stale, and it is the last to try again. */
+  settleOn({ host }: Address): void {
+    this.untried = [];
+    this.lastUsed = host;
+    for (const { reasons } of this.servers) reasons.clear();
   }
 
   /** Withdraws a call of `next` that still waits for its look-up. */

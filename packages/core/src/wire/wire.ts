@@ -4,7 +4,16 @@ import type { ErrorCode } from '../errors';
 import { isolated, report } from '../report';
 import { type Failure, failureOf } from '../server-codes';
 import { Malformed, type Reader, Writer } from './bytes';
-import { type Cause, CLOSED, CLOSED_AT_ONCE, CUT_SHORT, EXPIRED, NOT_ZOOKEEPER, silence } from './causes';
+import {
+  type Cause,
+  causeOfStrangeGreeting,
+  CLOSED,
+  CLOSED_AT_ONCE,
+  CUT_SHORT,
+  EXPIRED,
+  NOT_ZOOKEEPER,
+  silence,
+} from './causes';
 import { dial } from './dial';
 import { FrameSplitter } from './framing';
 import { InFlight, type Numbered } from './in-flight';
@@ -15,6 +24,8 @@ import type { Address } from './server-rotation';
 const MAX_HANDSHAKE_BYTES = 256;
 /** The server sets no limit to a reply. This one is room for a listing of some four million children. */
 const MAX_REPLY_BYTES = 256 * 2 ** 20;
+/** A burst starts to leave when it has grown to this, so that the server need not wait for its end. */
+const MAX_GATHERED_BYTES = 64 * 1024;
 const MAX_XID = 2 ** 31 - 1;
 const MAX_PING_INTERVAL_MS = 10_000;
 const settled = Promise.resolve();
@@ -26,12 +37,14 @@ export interface Call<A extends Answer> {
   readonly opcode: number;
   /** For the kinds of request that have a fixed one. */
   readonly xid?: number;
+  /** For a request with credentials: what it means if the answer is `AUTH_FAILED`. */
+  readonly refusal?: Cause;
   write?(writer: Writer): void;
   read(reader: Reader): A;
 }
 
 interface Pending extends Numbered<Pending> {
-  readonly read: (reader: Reader) => Answer;
+  readonly call: Call<Answer>;
   readonly reply: (answer: Answer) => void;
 }
 
@@ -93,7 +106,7 @@ export class Wire {
     if (this.isLost) return;
     const xid = call.xid ?? (this.lastXid = (this.lastXid % MAX_XID) + 1);
     this.write(xid, call);
-    this.inFlight.add({ xid, read: call.read, reply: reply as Pending['reply'], next: undefined });
+    this.inFlight.add({ xid, call, reply: reply as Pending['reply'], next: undefined });
   }
 
   /** Not before authentication is done: a server that insists on it takes even a ping amiss. */
@@ -116,6 +129,7 @@ export class Wire {
       writer.int(xid).int(call.opcode);
       call.write?.(writer);
     });
+    if (this.outgoing.gatheredBytes >= MAX_GATHERED_BYTES) return this.flush();
     if (this.isFlushPlanned) return;
     this.isFlushPlanned = true;
     // A tick that is asked for from a microtask runs after all microtasks, yet within this turn of the event loop.
@@ -124,7 +138,7 @@ export class Wire {
 
   private flush(): void {
     this.isFlushPlanned = false;
-    if (this.isLost) return;
+    if (this.isLost || this.outgoing.gatheredBytes === 0) return;
     this.socket.write(this.outgoing.take());
     this.pulse.sent();
     this.listener.sending();
@@ -135,7 +149,8 @@ export class Wire {
       this.incoming.push(chunk);
     } catch (error) {
       const fault = error instanceof Malformed ? error.message : `could not be read (${String(error)})`;
-      this.drop(this.timeoutMs === undefined ? NOT_ZOOKEEPER : { reason: `the server sent a reply that ${fault}` });
+      const isAccepted = this.timeoutMs !== undefined;
+      this.drop(isAccepted ? { reason: `the server sent a reply that ${fault}` } : causeOfStrangeGreeting(chunk));
     }
   }
 
@@ -169,19 +184,19 @@ export class Wire {
     const pending = this.inFlight.find(xid);
     if (!pending) throw new Malformed('belongs to no request');
     // It stays in flight for now, so that it fails with the others if its reply costs the connection.
-    const answer = code === 0 ? pending.read(body) : failureOf(code);
-    if (answer.error && this.dropFor(answer)) return;
+    const answer = code === 0 ? pending.call.read(body) : failureOf(code);
+    if (answer.error && this.dropFor(answer, pending.call.refusal)) return;
     if (zxid > this.lastZxid) this.lastZxid = zxid;
     this.inFlight.remove(pending);
     report(answer, pending.reply);
   }
 
   /** Drops the wire if the error concerns more than one request, and says whether it did. */
-  private dropFor({ error, detail }: Answer): boolean {
-    if (error === 'CONNECTION_LOSS') this.drop({ reason: detail ?? 'the server reported a lost connection' });
-    else if (error === 'SESSION_EXPIRED' || error === 'AUTH_FAILED') {
-      this.drop({ reason: detail ?? EXPIRED.reason, ends: error });
-    }
+  private dropFor({ error, detail }: Answer, refusal?: Cause): boolean {
+    const reason = detail ?? `the server answered with ${error}`;
+    if (error === 'CONNECTION_LOSS') this.drop({ reason });
+    else if (error === 'SESSION_EXPIRED') this.drop({ reason, ends: error });
+    else if (error === 'AUTH_FAILED') this.drop(refusal ?? { reason, ends: error });
     return this.isLost;
   }
 
