@@ -1,7 +1,7 @@
 import { inspect, types } from 'node:util';
 import { ZooKeeperError } from '@rxkeeper/core';
+import { COMMANDS } from '../aim';
 import type { EnsembleLossOptions, EnsembleOptions, EnsembleQuota, EnsembleRefusalOptions } from './memory-ensemble';
-import { COMMANDS } from './requests';
 
 const SWITCHES = ['heartbeat', 'recordRequests', 'basicDriver', 'eagerAclCheck'] as const;
 const OPTIONS = ['latencyMs', 'seed', 'containerCheckIntervalMs', 'maxRequestBytes', ...SWITCHES];

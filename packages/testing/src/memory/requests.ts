@@ -7,12 +7,9 @@ export type Answer = Parameters<DriverReply>[0] | MultiAnswer | MultiReadAnswer;
 export type Reply = (answer: Answer) => void;
 
 const WRITES = ['create', 'delete', 'set', 'setAcl', 'multi'] as const;
-const READS = ['get', 'exists', 'children', 'getAcl', 'sync'] as const;
-/** What a fault can be aimed at. */
-export const COMMANDS: readonly string[] = [...WRITES, ...READS, 'check', 'multiRead', 'unwatch'];
 
 export type Write = Extract<EnsembleRequest, { command: (typeof WRITES)[number] }>;
-export type Read = DriverRequest<(typeof READS)[number]>;
+export type Read = Exclude<DriverRequest, Write>;
 /** A plain request, or one operation of a `multi` or `multiRead`. */
 export type Part = Exclude<EnsembleRequest, { command: 'multi' | 'multiRead' }> | DriverOperation;
 

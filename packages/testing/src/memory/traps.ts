@@ -1,20 +1,18 @@
+import { partHit, type Aim } from '../aim';
 import type { EnsembleLossOptions, EnsembleRefusal, EnsembleRequest } from './memory-ensemble';
 import { partsOf } from './requests';
 
-/** Which requests a fault waits for. */
-interface Aim {
-  readonly command: string | undefined;
-  readonly path?: string | RegExp;
+interface Trap extends Aim {
   /** 1 by default. */
   times?: number;
 }
 
 /** A request or a reply that is going to be lost. */
-export interface Loss extends Aim, EnsembleLossOptions {
+export interface Loss extends Trap, EnsembleLossOptions {
   readonly of: 'request' | 'reply';
 }
 
-export interface Refusal extends Aim {
+export interface Refusal extends Trap {
   readonly code: EnsembleRefusal;
 }
 
@@ -22,7 +20,7 @@ export interface Refusal extends Aim {
 export type Sprung<T> = T & { readonly part: number };
 
 /** Faults that wait for a request. */
-export class Traps<T extends Aim> {
+export class Traps<T extends Trap> {
   private readonly waiting: T[] = [];
 
   add(trap: T): void {
@@ -36,7 +34,7 @@ export class Traps<T extends Aim> {
   /** Uses up the first that `request` meets, of those that are `eligible`. */
   spring(request: EnsembleRequest, eligible: (trap: T) => boolean = () => true): Sprung<T> | undefined {
     for (const [index, trap] of this.waiting.entries()) {
-      const part = eligible(trap) ? partHit(trap, request) : -1;
+      const part = eligible(trap) ? partHit(trap, request.command, partsOf(request)) : -1;
       if (part < 0) continue;
       trap.times = (trap.times ?? 1) - 1;
       if (trap.times === 0) this.waiting.splice(index, 1);
@@ -44,18 +42,4 @@ export class Traps<T extends Aim> {
     }
     return undefined;
   }
-}
-
-function partHit({ command, path = '/' }: Aim, request: EnsembleRequest): number {
-  const parts = partsOf(request);
-  // A session removes watches on its own account, which must not use up a fault that was meant for its user's request.
-  const whole = command === undefined ? request.command !== 'unwatch' : command === request.command;
-  // A heartbeat is a lone `check` or a `set`, depending on the driver. One name finds both.
-  const heartbeat = command === 'set' && parts.length === 1 && parts[0]?.command === 'check';
-  return parts.findIndex((part) => (whole || heartbeat || command === part.command) && covers(path, part.path));
-}
-
-function covers(pattern: string | RegExp, path: string): boolean {
-  if (typeof pattern !== 'string') return path.search(pattern) >= 0;
-  return `${path}/`.startsWith(pattern.endsWith('/') ? pattern : `${pattern}/`);
 }

@@ -7,8 +7,10 @@ export interface Deployment {
 
 /** One server of a {@link Deployment}. */
 export interface Member {
-  /** Its client port on the loopback address. */
+  /** Its plain client port on the loopback address, which also takes four-letter words. */
   readonly port: number;
+  /** Its port for TLS, if it has one. */
+  readonly securePort?: number;
   /** Unique to it, and shown by its `conf`: this tells it from a stranger who took its port. */
   readonly dataDir: string;
   start(): Promise<void>;

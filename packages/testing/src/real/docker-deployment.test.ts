@@ -94,7 +94,9 @@ test('a container runs the pinned image, is known to the reaper, and publishes o
 
 test('the entry point writes the configuration and hands properties to Java as they are', async () => {
   const { containers } = mockDocker();
-  await deployInDocker(readSettings({ servers: 3, systemProperties: { note: 'a "b" $(c) *' } }));
+  await deployInDocker(
+    readSettings({ servers: 3, tls: true, saslUsers: { shop: 'a"$(b)' }, systemProperties: { note: 'a "b" $(c) *' } }),
+  );
   const { Entrypoint, Cmd, Env } = containers[1]!.spec;
   const folder = mkdtempSync(join(tmpdir(), 'entry-point-'));
   try {
@@ -104,6 +106,11 @@ test('the entry point writes the configuration and hands properties to Java as t
       env: { ...env, DATA_DIR: folder, PATH: `${folder}:${process.env.PATH}` },
     });
     expect(String(output).split('\n')).toContain('-Dnote=a "b" $(c) *');
+    expect(readFileSync(join(folder, 'jaas.conf'), 'utf8')).toContain('user_shop="a\\"$(b)"');
+    expect(readFileSync(join(folder, 'server.pem'), 'utf8')).toMatch(/PRIVATE KEY.*CERTIFICATE/s);
+    expect(containers[1]!.spec).toMatchObject({
+      HostConfig: { PortBindings: { '2281/tcp': [{ HostIp: '127.0.0.1' }] } },
+    });
     expect(readFileSync(join(folder, 'myid'), 'utf8')).toBe('2\n');
     expect(readFileSync(join(folder, 'zoo.cfg'), 'utf8')).toContain('\nserver.3=zk3:2888:3888\n');
   } finally {

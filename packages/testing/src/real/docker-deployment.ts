@@ -15,6 +15,9 @@ const ENTRYPOINT = [
   'printf %s "$ZOO_CFG" > "$DATA_DIR/zoo.cfg"',
   'printf %s "$MYID" > "$DATA_DIR/myid"',
   'printf %s "$LOGBACK" > "$DATA_DIR/logback.xml"',
+  'printf %s "$SERVER_PEM" > "$DATA_DIR/server.pem"',
+  'printf %s "$CA_PEM" > "$DATA_DIR/ca.pem"',
+  'printf %s "$JAAS" > "$DATA_DIR/jaas.conf"',
   'exec java "$@"',
 ].join(' && ');
 
@@ -32,7 +35,8 @@ export async function deployInDocker(settings: Settings): Promise<Deployment> {
     [testcontainers.LABEL_TESTCONTAINERS_SESSION_ID]: (await testcontainers.getReaper(client)).sessionId,
   };
   const name = `rxkeeper-${randomUUID()}`;
-  const ports = await freePorts(settings.servers);
+  const ports = await freePorts(settings.servers * (settings.tls ? 2 : 1));
+  const securePorts = ports.splice(settings.servers);
   const network =
     settings.servers > 1 ? await client.network.create({ Name: name, Internal: true, Labels }) : undefined;
   const peers = [
@@ -48,7 +52,14 @@ export async function deployInDocker(settings: Settings): Promise<Deployment> {
 
   async function setUp(port: number, index: number): Promise<Member> {
     const dataDir = `/data/${name}-${index + 1}`;
-    const files = serverFiles(settings, index, [`dataDir=${dataDir}`, 'clientPort=2181', ...(network ? peers : [])]);
+    const securePort = securePorts[index];
+    const published = Object.entries({ '2181/tcp': port, ...(securePort && { '2281/tcp': securePort }) });
+    const files = serverFiles(settings, index, [
+      `dataDir=${dataDir}`,
+      'clientPort=2181',
+      ...(securePort ? ['secureClientPort=2281'] : []),
+      ...(network ? peers : []),
+    ]);
     const container = await client.container.create({
       Image: IMAGE,
       Labels,
@@ -59,11 +70,18 @@ export async function deployInDocker(settings: Settings): Promise<Deployment> {
         `ZOO_CFG=${files['zoo.cfg']}`,
         `MYID=${files.myid}`,
         `LOGBACK=${files['logback.xml']}`,
+        `SERVER_PEM=${files['server.pem']}`,
+        `CA_PEM=${files['ca.pem']}`,
+        `JAAS=${files['jaas.conf']}`,
       ],
       // With a terminal, the log is plain text and not a multiplexed stream.
       Tty: true,
-      ExposedPorts: { '2181/tcp': {} },
-      HostConfig: { PortBindings: { '2181/tcp': [{ HostIp: LOOPBACK, HostPort: String(port) }] } },
+      ExposedPorts: Object.fromEntries(published.map(([inner]) => [inner, {}])),
+      HostConfig: {
+        PortBindings: Object.fromEntries(
+          published.map(([inner, outer]) => [inner, [{ HostIp: LOOPBACK, HostPort: String(outer) }]]),
+        ),
+      },
     });
     containers.push(container);
 
@@ -75,6 +93,7 @@ export async function deployInDocker(settings: Settings): Promise<Deployment> {
 
     return {
       port,
+      securePort,
       dataDir,
       start: () => client.container.start(container),
       async kill() {

@@ -2,8 +2,9 @@ import { types } from 'node:util';
 import { ZooKeeperError } from '@rxkeeper/core';
 import { checkOptions, type Command } from '@rxkeeper/core/toolkit';
 import { z } from 'zod';
+import { COMMANDS, partHit } from '../aim';
 import { checkArgument } from './arguments';
-import { answers, COMMANDS, filterFrames, readRequest, type WireRequest } from './frames';
+import { answers, filterFrames, readRequest } from './frames';
 import { LOOPBACK } from './ports';
 import { Relay, type Route, type Tap } from './relay';
 
@@ -25,12 +26,15 @@ export interface FaultProxy extends AsyncDisposable {
    * Lets the next matching request take effect, then drops its connection in place of the reply.
    * Resolves once that has happened, and rejects if the proxy is stopped first. It need not be awaited.
    */
-  loseNextReply(command?: Command, options?: LossOptions): Promise<void>;
+  loseNextReply(command?: ProxyCommand, options?: LossOptions): Promise<void>;
   /** As `loseNextReply`, but the connection drops before the request reaches the server. */
-  loseNextRequest(command?: Command, options?: LossOptions): Promise<void>;
+  loseNextRequest(command?: ProxyCommand, options?: LossOptions): Promise<void>;
   /** Closes all connections and ports. May be called twice. */
   stop(): Promise<void>;
 }
+
+/** What a loss can be aimed at. A plain command also finds a `multi` or `multiRead` that holds it. */
+export type ProxyCommand = Command | 'multi' | 'check' | 'multiRead' | 'unwatch';
 
 /** Which request is lost, and what follows. */
 export interface LossOptions {
@@ -42,7 +46,7 @@ export interface LossOptions {
 
 interface Loss extends LossOptions {
   readonly of: 'request' | 'reply';
-  readonly command?: Command;
+  readonly command?: ProxyCommand;
   readonly happened: () => void;
   readonly abandoned: () => void;
 }
@@ -76,7 +80,7 @@ export async function startFaultProxy(target: string): Promise<FaultProxy> {
     return {
       toServer: filterFrames((frame) => {
         const request = doomed || losses.length === 0 ? undefined : readRequest(frame);
-        const loss = request && losses.find((it) => matches(it, request));
+        const loss = request && losses.find((it) => partHit(it, request.command, request.parts) >= 0);
         if (!loss) return true;
         losses.splice(losses.indexOf(loss), 1);
         doomed = { xid: request.xid, loss };
@@ -112,7 +116,7 @@ export async function startFaultProxy(target: string): Promise<FaultProxy> {
     for (const relay of relays) relay.delayMs = ms;
   }
 
-  function lose(of: Loss['of'], command?: Command, options: LossOptions = {}): Promise<void> {
+  function lose(of: Loss['of'], command?: ProxyCommand, options: LossOptions = {}): Promise<void> {
     const outcome = new Promise<void>((happened, reject) => {
       checkArgument('command', z.enum(COMMANDS).optional(), command);
       checkOptions(`a lost ${of}`, lossOptions, options);
@@ -148,12 +152,6 @@ export async function startFaultProxy(target: string): Promise<FaultProxy> {
     stop,
     [Symbol.asyncDispose]: stop,
   };
-}
-
-function matches({ command, path = '/' }: Loss, request: WireRequest): boolean {
-  if (command !== undefined && command !== request.command) return false;
-  if (typeof path !== 'string') return request.path.search(path) >= 0;
-  return `${request.path}/`.startsWith(path.endsWith('/') ? path : `${path}/`);
 }
 
 function readTarget(target: string): { servers: { host: string; port: number }[]; chroot: string } {

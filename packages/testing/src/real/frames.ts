@@ -1,7 +1,7 @@
-import type { Command } from '@rxkeeper/core/toolkit';
+import type { Target } from '../aim';
 import type { Filter } from './relay';
 
-const OPCODES: Record<Command, readonly number[]> = {
+const OPCODES: Record<string, readonly number[]> = {
   create: [1, 15, 19, 21],
   delete: [2],
   exists: [3],
@@ -11,16 +11,19 @@ const OPCODES: Record<Command, readonly number[]> = {
   setAcl: [7],
   children: [8, 12],
   sync: [9],
+  check: [13],
+  multi: [14],
+  unwatch: [18],
+  multiRead: [22],
 };
+const CREATE_TTL = 21;
 
-/** Every command that {@link readRequest} knows. */
-export const COMMANDS = Object.keys(OPCODES) as Command[];
-
-/** The head of a request on the wire. Its reply carries the same `xid`. */
+/** A request on the wire. Its reply carries the same `xid`. */
 export interface WireRequest {
   readonly xid: number;
-  readonly command: Command;
-  readonly path: string;
+  readonly command: string;
+  /** None for the empty `multiRead` by which a driver finds out whether the server has that command. */
+  readonly parts: readonly Target[];
 }
 
 /** A four-letter word or its answer, read as a length, is at least this. */
@@ -47,13 +50,37 @@ export function filterFrames(admit: (frame: Buffer) => boolean): Filter {
   };
 }
 
-/** Reads a client's frame. Pings, credentials and other housekeeping give `undefined`. */
+/** Reads a client's frame. Pings, credentials, other housekeeping and what is malformed give `undefined`. */
 export function readRequest(frame: Buffer): WireRequest | undefined {
-  if (frame.length < 16) return undefined;
-  const command = COMMANDS.find((name) => OPCODES[name].includes(frame.readInt32BE(8)));
-  return (
-    command && { xid: frame.readInt32BE(4), command, path: frame.toString('utf8', 16, 16 + frame.readInt32BE(12)) }
-  );
+  let at = 4;
+  const int = (): number => frame.readInt32BE((at += 4) - 4);
+  const sized = (): Buffer => {
+    const length = Math.max(0, int());
+    return frame.subarray(at, (at += length));
+  };
+  const commandOf = (opcode: number): string | undefined =>
+    Object.keys(OPCODES).find((name) => OPCODES[name]?.includes(opcode));
+
+  function* partsOfMulti(): Iterable<Target> {
+    for (let opcode = int(), command; (command = commandOf(opcode)); opcode = int()) {
+      // The rest of the part's header.
+      at += 5;
+      yield { command, path: sized().toString() };
+      if (command === 'create' || command === 'set') sized();
+      for (let entries = command === 'create' ? int() : 0; entries > 0; entries--) void [int(), sized(), sized()];
+      // A watch flag, or a version, or a create's flags and time to live.
+      at += command === 'get' || command === 'children' ? 1 : opcode === CREATE_TTL ? 12 : 4;
+    }
+  }
+
+  try {
+    const [xid, command] = [int(), commandOf(int())];
+    if (!command) return undefined;
+    const parts = command.startsWith('multi') ? [...partsOfMulti()] : [{ command, path: sized().toString() }];
+    return { xid, command, parts };
+  } catch {
+    return undefined;
+  }
 }
 
 /** Whether a server's frame is the reply to `xid`. */

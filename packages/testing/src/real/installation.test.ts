@@ -4,7 +4,7 @@ import { dirname, join } from 'node:path';
 import { findInstallation } from './installation';
 
 const RELEASE = ['release/lib/logback-core-1.2.13.jar', 'release/lib/zookeeper-3.9.3.jar'];
-const DEBIAN = ['usr/share/java/zookeeper.jar', 'usr/share/java/slf4j-simple.jar'];
+const DEBIAN = ['usr/share/java/zookeeper.jar', 'usr/share/java/slf4j-simple.jar', 'usr/share/java/netty-codec.jar'];
 const HOMEBREW = ['opt/homebrew/opt/zookeeper/libexec/zookeeper-3.9.3.jar'];
 
 let root: string;

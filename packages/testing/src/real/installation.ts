@@ -27,9 +27,9 @@ export function findInstallation(env: NodeJS.ProcessEnv = process.env, root = '/
     );
   }
 
-  // Debian's manifest names all that the server needs except a logger.
-  const [server, logger] = [join(root, DEBIAN_JARS, 'zookeeper.jar'), join(root, DEBIAN_JARS, 'slf4j-simple.jar')];
-  if (existsSync(server)) return { java: java(join(root, 'usr')), classPath: [server, logger] };
+  // Debian's manifest names all that the server needs except a logger and, for TLS, Netty's codecs.
+  const jars = ['zookeeper', 'slf4j-simple', 'netty-codec'].map((name) => join(root, DEBIAN_JARS, `${name}.jar`));
+  if (existsSync(jars[0]!)) return { java: java(join(root, 'usr')), classPath: jars };
 
   for (const prefix of env.HOMEBREW_PREFIX ? [env.HOMEBREW_PREFIX] : HOMEBREW_PREFIXES.map((it) => join(root, it))) {
     const classPath = releaseJars(join(prefix, 'opt/zookeeper/libexec'));

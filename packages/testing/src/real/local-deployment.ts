@@ -10,16 +10,16 @@ import { startSupervisor, type Supervised } from './supervisor';
 
 /** Sets up servers that run as processes of this machine. */
 export async function deployLocally(installation: Installation, settings: Settings): Promise<Deployment> {
-  const free = await freePorts(settings.servers * 3);
+  const free = await freePorts(settings.servers * 4);
   const peers = Array.from({ length: settings.servers }, () => {
-    const [client, quorum, election] = free.splice(0, 3) as [number, number, number];
-    return { client, quorum, election };
+    const [client, quorum, election, secure] = free.splice(0, 4) as [number, number, number, number];
+    return { client, secure: settings.tls ? secure : undefined, quorum, election };
   });
   const supervisor = startSupervisor();
   const network = await startPeerNetwork(peers);
   const stop = async (): Promise<void> => void (await Promise.all([supervisor.stop(), network.stop()]));
 
-  async function setUp(port: number, index: number): Promise<Member> {
+  async function setUp(port: number, securePort: number | undefined, index: number): Promise<Member> {
     // Relative to the supervisor's folder, as zoo.cfg has no way to hold any path verbatim.
     const dataDir = `${basename(supervisor.folder)}-${index + 1}`;
     const file = (name: string): string => join(supervisor.folder, dataDir, name);
@@ -27,6 +27,7 @@ export async function deployLocally(installation: Installation, settings: Settin
       `dataDir=./${dataDir}`,
       `clientPort=${port}`,
       `clientPortAddress=${LOOPBACK}`,
+      ...(securePort ? [`secureClientPort=${securePort}`, `secureClientPortAddress=${LOOPBACK}`] : []),
       ...(settings.servers > 1 ? network.config(index) : []),
     ]);
     await mkdir(file('.'));
@@ -37,6 +38,7 @@ export async function deployLocally(installation: Installation, settings: Settin
     let failure: string | undefined;
     return {
       port,
+      securePort,
       dataDir,
       start() {
         failure = undefined;
@@ -58,7 +60,7 @@ export async function deployLocally(installation: Installation, settings: Settin
 
   try {
     const members: Member[] = [];
-    for (const [index, { client }] of peers.entries()) members.push(await setUp(client, index));
+    for (const [index, { client, secure }] of peers.entries()) members.push(await setUp(client, secure, index));
     return { members, stop };
   } catch (error) {
     await stop();

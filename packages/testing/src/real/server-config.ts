@@ -1,3 +1,4 @@
+import type { Security } from './security';
 import type { Settings } from './settings';
 
 // Apache's releases log through Logback, which without a configuration prints every request.
@@ -14,7 +15,7 @@ export function serverFiles(
   settings: Settings,
   index: number,
   placement: readonly string[],
-): Record<'zoo.cfg' | 'myid' | 'logback.xml', string> {
+): Record<'zoo.cfg' | 'myid' | 'logback.xml', string> & Security['files'] {
   const config = [
     `tickTime=${settings.tickTimeMs}`,
     `initLimit=${Math.max(10, Math.ceil(10_000 / settings.tickTimeMs))}`,
@@ -28,7 +29,12 @@ export function serverFiles(
     ...(settings.jvm === 'quick-start' ? ['preAllocSize=1024'] : []),
     ...placement,
   ];
-  return { 'zoo.cfg': `${config.join('\n')}\n`, myid: `${index + 1}\n`, 'logback.xml': LOGBACK };
+  return {
+    'zoo.cfg': `${config.join('\n')}\n`,
+    myid: `${index + 1}\n`,
+    'logback.xml': LOGBACK,
+    ...settings.security.files,
+  };
 }
 
 /** The arguments of `java` for the server whose {@link serverFiles} are in `dataDir`. */
@@ -44,6 +50,7 @@ export function javaArguments(settings: Settings, classPath: string, dataDir: st
     'znode.container.maxPerMinute': 1_000_000,
     // An election backs off to a minute by default, which would make a server slow to rejoin.
     'zookeeper.fastleader.maxNotificationInterval': 1000,
+    ...settings.security.properties(dataDir),
     ...settings.systemProperties,
   };
   return [

@@ -1,5 +1,6 @@
 import { checkOptions } from '@rxkeeper/core/toolkit';
 import { z } from 'zod';
+import { securityOf, type Security } from './security';
 
 /** What `startZooKeeper` starts. */
 export interface ZooKeeperOptions {
@@ -15,6 +16,10 @@ export interface ZooKeeperOptions {
   containerCheckIntervalMs?: number;
   /** `'quick-start'`, the default, saves time and memory. `'throughput'` leaves the JVM as it is, for benchmarks. */
   jvm?: 'quick-start' | 'throughput';
+  /** Serves clients over TLS, with certificates that are made for it. `'mutual'` demands one of each client too. */
+  tls?: boolean | 'mutual';
+  /** Who can log in by SASL DIGEST-MD5: passwords by user name. A session need not log in. */
+  saslUsers?: Record<string, string>;
   /** Further Java system properties, such as `jute.maxbuffer`. */
   systemProperties?: Record<string, string>;
   /** 60 000. How long a start, a restart or `leader()` may take. */
@@ -22,7 +27,7 @@ export interface ZooKeeperOptions {
 }
 
 /** Checked options, with the defaults filled in. */
-export type Settings = Required<ZooKeeperOptions>;
+export type Settings = Required<ZooKeeperOptions> & { security: Security };
 
 const milliseconds = z.int32().positive();
 
@@ -33,6 +38,14 @@ const schema = z.strictObject({
   forceSync: z.boolean().default(false),
   containerCheckIntervalMs: milliseconds.default(100),
   jvm: z.enum(['quick-start', 'throughput']).default('quick-start'),
+  tls: z.literal([false, true, 'mutual']).default(false),
+  saslUsers: z
+    .record(
+      z.string().regex(/^[\w.-]+$/),
+      // Java would put a system property in place of `${name}`.
+      z.string().regex(/^(?!.*\$\{)\P{Cc}+$/su, 'expected a password with no control character and no "${"'),
+    )
+    .default({}),
   systemProperties: z
     .record(z.string().regex(/^[\w.-]+$/), z.string().regex(/^[^\0]*$/, 'expected text without a NUL'))
     .default({}),
@@ -42,5 +55,6 @@ const schema = z.strictObject({
 /** Throws `INVALID_ARGUMENT` for a bad or unknown option. */
 export function readSettings(options: ZooKeeperOptions): Settings {
   checkOptions('startZooKeeper', schema, options);
-  return schema.parse(options);
+  const checked = schema.parse(options);
+  return { ...checked, security: securityOf(checked.tls, checked.saslUsers) };
 }

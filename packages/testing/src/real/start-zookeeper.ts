@@ -1,4 +1,4 @@
-import { ZooKeeperError } from '@rxkeeper/core';
+import { ZooKeeperError, type SessionOptions } from '@rxkeeper/core';
 import type { Deployment, Member } from './deployment';
 import { deployInDocker } from './docker-deployment';
 import { findInstallation } from './installation';
@@ -11,6 +11,8 @@ import { readSettings, type Settings, type ZooKeeperOptions } from './settings';
 export interface TestZooKeeper extends AsyncDisposable {
   /** The addresses of all its servers. */
   readonly connectString: string;
+  /** For `connect`: the connect string, and the `tls` and `sasl` that it takes to get in, as the first of `saslUsers`. */
+  readonly options: SessionOptions;
   readonly servers: readonly [TestServer, ...TestServer[]];
   /** Waits until all servers that are neither killed nor isolated serve clients, and resolves with their leader. */
   leader(): Promise<TestServer>;
@@ -59,7 +61,7 @@ async function run(deployment: Deployment, settings: Settings): Promise<TestZooK
   }
 
   function control(member: Member): TestServer {
-    const address = `${LOOPBACK}:${member.port}`;
+    const address = `${LOOPBACK}:${member.securePort ?? member.port}`;
     // Two overlapping restarts must not leave two processes on one port.
     let last: Promise<void> = Promise.resolve();
     const inTurn = (step: () => Promise<void>): Promise<void> => (last = last.then(step, step));
@@ -118,8 +120,10 @@ async function run(deployment: Deployment, settings: Settings): Promise<TestZooK
       throw new Error(`${LOOPBACK}:${member.port}: address already in use by another ZooKeeper.`);
     }
   }
+  const connectString = servers.map((it) => it.address).join(',');
   return {
-    connectString: servers.map((it) => it.address).join(','),
+    connectString,
+    options: { servers: connectString, ...settings.security.session },
     servers,
     leader,
     stop,
