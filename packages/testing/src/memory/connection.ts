@@ -21,11 +21,20 @@ export interface Faults {
   readonly disconnected: boolean;
   readonly blackHoled: boolean;
   readonly isolated: boolean;
+  /** The client's process stands still, and so neither pings nor reconnects. Holding its callbacks is not done here. */
+  readonly frozen: boolean;
   readonly lagMs: number;
   readonly delayMs: number;
 }
 
-export const NO_FAULTS: Faults = { disconnected: false, blackHoled: false, isolated: false, lagMs: 0, delayMs: 0 };
+export const NO_FAULTS: Faults = {
+  disconnected: false,
+  blackHoled: false,
+  isolated: false,
+  frozen: false,
+  lagMs: 0,
+  delayMs: 0,
+};
 
 export type Settings = Required<Omit<EnsembleOptions, 'seed' | 'containerCheckIntervalMs'>>;
 
@@ -40,6 +49,7 @@ export class Connection implements DriverConnection {
   readonly multi?: DriverConnection['multi'];
   readonly multiRead?: DriverConnection['multiRead'];
   readonly unwatch?: DriverConnection['unwatch'];
+  readonly afterReceived?: DriverConnection['afterReceived'];
   private readonly client: Client;
   private readonly up: Pipe;
   private readonly down: Pipe;
@@ -80,6 +90,7 @@ export class Connection implements DriverConnection {
       this.multiRead = (paths, reply) =>
         this.submit({ command: 'multiRead', path: paths[0] ?? '/', paths }, reply as Reply);
       this.unwatch = (kind, path, throttled) => this.removeWatch({ command: 'unwatch', kind, path }, throttled);
+      this.afterReceived = (done) => void agenda.after(0, done);
     }
     this.review();
   }
@@ -157,7 +168,8 @@ export class Connection implements DriverConnection {
 
   /** Whether the client's pings reach the quorum. */
   private get inTouch(): boolean {
-    return this.server.alive && !!this.server.watches && !this.faults.blackHoled && !this.faults.isolated;
+    const { blackHoled, isolated, frozen } = this.faults;
+    return this.server.alive && !!this.server.watches && !blackHoled && !isolated && !frozen;
   }
 
   private removeWatch(request: EnsembleRequest, throttled: () => void): void {
@@ -168,9 +180,9 @@ export class Connection implements DriverConnection {
 
   /** Draws the consequences of any change of state. */
   private review(): void {
-    const { disconnected, blackHoled, isolated } = this.faults;
+    const { disconnected, blackHoled, isolated, frozen } = this.faults;
     if (!this.server.alive && this.server.watches && !isolated) this.hangUp();
-    if (this.socket === 'none' && !this.client.finished && !disconnected && !blackHoled && !isolated) {
+    if (this.socket === 'none' && !this.client.finished && !disconnected && !blackHoled && !isolated && !frozen) {
       this.socket = 'open';
       this.up.push(() => this.handshake());
     }

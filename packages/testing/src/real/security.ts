@@ -1,4 +1,4 @@
-import type { SessionOptions } from '@rxkeeper/core';
+import type { SaslOptions, TlsOptions } from '@rxkeeper/core';
 import { makeCertificates } from './certificates';
 
 /** What TLS and SASL take, on the servers and in a session. */
@@ -7,7 +7,7 @@ export interface Security {
   readonly files: Record<'server.pem' | 'ca.pem' | 'jaas.conf', string>;
   /** Java system properties, for a server that has the files in `dataDir`. */
   properties(dataDir: string): Record<string, string>;
-  readonly session: Pick<SessionOptions, 'tls' | 'sasl'>;
+  readonly session: { tls?: TlsOptions; sasl?: SaslOptions };
 }
 
 export function securityOf(tls: boolean | 'mutual', saslUsers: Record<string, string>): Security {
