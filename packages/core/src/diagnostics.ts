@@ -26,7 +26,9 @@ interface Message {
   sessionId: string | undefined;
 }
 
-export const sessionTopic = new Topic<Message & { state: string; error?: string }>('session');
+export const sessionTopic = new Topic<Message & { state: string; error?: string; server?: string; reason?: string }>(
+  'session',
+);
 export const claimTopic = new Topic<Message & { path: string; status: string }>('claim');
 export const requestTopic = new Topic<Message & { command: string; path: string; durationMs: number; error?: string }>(
   'request',

@@ -11,6 +11,7 @@ export type { Acl, Mode, NodeData, Permission, Stat } from './node';
 export type { SaslOptions, TlsOptions } from './driver';
 export { decodeName, encodeName } from './input/path';
 export type { CreateOptions, DeleteOptions, RxCommands, VersionOptions } from './session/commands';
+export type { MultiResults, Operation } from './session/multi';
 export type { SessionState } from './session/link';
 export { retryOnLoss, type RetryOptions } from './session/retry-on-loss';
 export { connect, type Session } from './session/session';

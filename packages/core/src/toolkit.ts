@@ -9,7 +9,9 @@ export { workRunner, type WorkRunner } from './client/work-runner';
 export { report } from './report';
 export type { ParentMode } from './session/parents';
 export {
+  beforeClose,
   catchUp,
+  delayClose,
   maxDataBytes,
   newGuid,
   readChildren,
@@ -37,3 +39,7 @@ export { connectionOf } from './session/session';
 export { failureOf, type Failure } from './server-codes';
 export { StallDetector } from './stall-detector';
 export { wireDriver } from './wire/wire-driver';
+export { hasMulti, spareBytes } from './session/multi';
+export { pauseBefore } from './session/pause';
+export { readAll } from './session/read-all';
+export { spacedListings } from './watches/shared-watch';

@@ -1,13 +1,16 @@
 import { defer, identity, map, type Observable } from 'rxjs';
 import { z } from 'zod';
 import { ZooKeeperError } from '../errors';
-import { checkOptions, MAX_INT32 } from '../input/options';
+import { aclSchema } from '../input/acl';
+import { checkOptions } from '../input/options';
 import { checkPath, parentPath } from '../input/path';
 import type { Acl, Mode, NodeData, Stat } from '../node';
 import { deleteTree } from './delete-tree';
 import type { Link } from './link';
+import { multi, type MultiResults, type Operation } from './multi';
 import { makingFolder, NO_DATA } from './parents';
 import { send, tolerate } from './requests';
+import { createRequest, createSchema, toBytes, version } from './write-arguments';
 
 /** Options of `create`. */
 export interface CreateOptions {
@@ -15,13 +18,15 @@ export interface CreateOptions {
   mode?: Mode;
   /** For the persistent modes: the server removes the node once it is childless and unchanged for this long. */
   ttlMs?: number;
-  /** Makes missing parents, as persistent nodes. */
+  /** This node's ACL, in place of the session's. */
+  acl?: readonly Acl[];
+  /** Makes missing parents, as persistent nodes with the session's ACL. */
   parents?: boolean;
 }
 
 /** Options of a conditional write. */
 export interface VersionOptions {
-  /** The write fails with `BAD_VERSION` unless the node (for `setAcl`, its ACL) is at this version. */
+  /** The write fails with `BAD_VERSION` unless the node (for `setAcl`, its ACL) is at this version. -1 matches any. */
   version?: number;
 }
 
@@ -42,37 +47,21 @@ export interface RxCommands {
   getAcl(path: string): Observable<{ acl: Acl[]; stat: Stat }>;
   setAcl(path: string, acl: readonly Acl[], options?: VersionOptions): Observable<void>;
   sync(path: string): Observable<void>;
+  multi<const O extends readonly Operation[]>(operations: O): Observable<MultiResults<O>>;
 }
 
-const version = z.int().min(-1).max(MAX_INT32).optional();
 const versionOptions = z.strictObject({ version });
 const deleteOptions = z.strictObject({ version, recursive: z.boolean().optional() });
-const createOptions = z
-  .strictObject({
-    mode: z.enum(['persistent', 'ephemeral', 'persistent-sequential', 'ephemeral-sequential', 'container']).optional(),
-    ttlMs: z.int().min(1).max(MAX_INT32).optional(),
-    parents: z.boolean().optional(),
-  })
-  .refine(({ mode = 'persistent', ttlMs }) => ttlMs === undefined || mode.startsWith('persistent'), {
-    path: ['ttlMs'],
-    message: 'only a persistent or persistent-sequential node can have one',
-  });
-const noNul = z.string().regex(/^[^\0]*$/, 'must not hold a NUL');
-const permission = z.enum(['read', 'write', 'create', 'delete', 'admin']);
-const aclArgument = z.object({
-  acl: z.array(z.strictObject({ scheme: noNul, id: noNul, permissions: z.array(permission) })).min(1),
-});
+const createOptions = createSchema({ parents: z.boolean().optional() });
+const aclArgument = z.object({ acl: aclSchema });
 
 export function commandsOf(link: Link): RxCommands {
   return {
     create: (path, data = NO_DATA, options) =>
       defer(() => {
         if (options !== undefined) checkOptions('create', createOptions, options);
-        const { mode = 'persistent', ttlMs, parents } = options ?? {};
-        // The server appends digits, so "/folder/" is a fine name for a sequential node.
-        checkPath(mode.endsWith('sequential') && typeof path === 'string' && path.endsWith('/') ? `${path}0` : path);
-        return send(link, { command: 'create', path, data: toBytes(path, data), mode, ttlMs }).pipe(
-          parents ? makingFolder(link, parentPath(path), 'persistent') : identity,
+        return send(link, createRequest(link, path, data, options ?? {})).pipe(
+          options?.parents ? makingFolder(link, parentPath(path), 'persistent') : identity,
         );
       }),
     get: (path) => at(path, () => send(link, { command: 'get', path, watch: false })),
@@ -104,6 +93,7 @@ export function commandsOf(link: Link): RxCommands {
         return send(link, { command: 'setAcl', path, acl, version: versionOf('setAcl', versionOptions, options) });
       }),
     sync: (path) => at(path, () => send(link, { command: 'sync', path })),
+    multi: (operations) => multi(link, operations),
   };
 }
 
@@ -117,12 +107,4 @@ function at<T>(path: string, command: () => Observable<T>): Observable<T> {
 function versionOf(command: string, schema: z.ZodType, options: VersionOptions | undefined): number {
   if (options !== undefined) checkOptions(command, schema, options);
   return options?.version ?? -1;
-}
-
-/** A copy, as the request may have to wait for the connection while the caller reuses its buffer. */
-function toBytes(path: string, data: unknown): Buffer {
-  if (typeof data === 'string' && !/\p{Surrogate}/u.test(data)) return Buffer.from(data);
-  if (ArrayBuffer.isView(data)) return Buffer.from(new Uint8Array(data.buffer, data.byteOffset, data.byteLength));
-  const message = `The data for ${path} must be a Buffer or a string of whole Unicode characters. Use a codec, such as json(), for other values.`;
-  throw new ZooKeeperError('INVALID_ARGUMENT', message, { path });
 }

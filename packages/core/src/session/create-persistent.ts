@@ -1,5 +1,6 @@
 import {
   catchError,
+  concat,
   EMPTY,
   forkJoin,
   ignoreElements,
@@ -16,6 +17,7 @@ import { parentPath } from '../input/path';
 import type { Stat } from '../node';
 import { requestError } from './explanations';
 import { NO_DATA } from './parents';
+import { pauseBefore } from './pause';
 import { catchUp, onPath, readData, readStat } from './recipe-reads';
 import { retryIdempotent, send, tolerate } from './requests';
 import type { Session } from './session';
@@ -34,11 +36,14 @@ export function createPersistent(session: Session, path: string, data: Buffer = 
       .create(folder, NO_DATA, { parents: true })
       .pipe(tolerate('NODE_EXISTS'), retryIdempotent(), ignoreElements());
 
+    let losses = 0;
     const create = (before: Stat): Observable<unknown> =>
       send(link, request).pipe(
         catchError((error: unknown) => {
           if (hasCode(error, 'NO_NODE')) return EMPTY;
-          return isRecoverable(error) ? ruleOut(before, error) : throwError(() => error);
+          if (!isRecoverable(error)) return throwError(() => error);
+          const noEffect$ = hasCode(error, 'THROTTLED') ? EMPTY : ruleOut(before, error);
+          return concat(noEffect$, pauseBefore(++losses).pipe(ignoreElements()));
         }),
       );
 

@@ -12,7 +12,14 @@ function start() {
     stall: undefined as number | undefined,
     now: () => Date.now() + host.frozenMs,
     lastStall: () => host.stall,
-    heartbeat: (_: string, done: (answered: boolean) => void) => void beats.push({ at: host.now(), done }),
+    heartbeat: (_: string, done: () => void) => {
+      const at = host.now();
+      const settle = (answered: boolean) => {
+        if (answered) clock.writeAnswered(at);
+        done();
+      };
+      beats.push({ at, done: settle });
+    },
   };
   const clock = new LeaseClock(host);
   clock.connected();

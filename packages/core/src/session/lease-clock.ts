@@ -6,8 +6,8 @@ export interface LeaseClockHost {
   readonly connected: boolean;
   now(): number;
   lastStall(): number | undefined;
-  /** Sends a write that changes nothing. `answered` is false if it was lost. */
-  heartbeat(path: string, done: (answered: boolean) => void): void;
+  /** Sends a write that changes nothing. Its answer comes to `writeAnswered`, like any other's, ahead of `done`. */
+  heartbeat(path: string, done: () => void): void;
 }
 
 interface Holder {
@@ -59,11 +59,10 @@ export class LeaseClock {
   /** Sends a heartbeat if one is due, for one who is about to hold. */
   renew(path: string): void {
     if (this.host.now() < this.nextBeatAt) return;
-    const sentAt = (this.lastBeatAt = this.host.now());
+    this.lastBeatAt = this.host.now();
     this.beating = true;
-    this.host.heartbeat(path, (answered) => {
+    this.host.heartbeat(path, () => {
       this.beating = false;
-      if (answered) this.writeAnswered(sentAt);
       this.plan();
     });
   }

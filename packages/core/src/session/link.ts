@@ -2,30 +2,31 @@ import {
   asyncScheduler,
   AsyncSubject,
   BehaviorSubject,
+  concat,
+  EMPTY,
   Observable,
   race,
+  Subject,
   type Subscriber,
   type Subscription,
   timer,
 } from 'rxjs';
 import { sessionTopic } from '../diagnostics';
-import type { DriverConnection, DriverRequest } from '../driver';
+import type { ConnectionFault, DriverConnection } from '../driver';
 import { ZooKeeperError } from '../errors';
 import { isolated } from '../report';
+import { Addressing } from './addressing';
 import { Channel } from './channel';
 import { closedError, connectTimeoutError, endedError, silenceError } from './explanations';
 import { Keepers } from './keepers';
 import { LeaseClock } from './lease-clock';
+import { catchUpOn, heartbeatOn } from './requests';
 import type { Settings } from './session-options';
+import { SizeLimit } from './size-limit';
 import { WatchTable } from './watch-table';
 
 /** Where a living session stands. `suspended` is a lost connection that the session may yet survive. */
 export type SessionState = 'connecting' | 'connected' | 'suspended';
-
-/** A write that passes the quorum, changes nothing and fires no watch, because no node has this version. */
-export function heartbeatOn(path: string): DriverRequest<'set'> {
-  return { command: 'set', path, data: Buffer.alloc(0), version: -2 };
-}
 
 /** The inside of a session: its life from the first connection to its end, and the parts that follow it. */
 export class Link {
@@ -37,15 +38,26 @@ export class Link {
   timeoutMs: number;
   /** How many connections the session has had. */
   epoch = 0;
+  /** Why there is no connection: the latest fault, and the latest of each server. Empty while there is one. */
+  fault: ConnectionFault | undefined;
+  readonly faults = new Map<string, ConnectionFault>();
+  /** The default for the session's claims and queue items. */
+  readonly rideOutDisconnects: boolean;
+  /** Whether the driver can give a node an ACL as it makes it. */
+  readonly createsWithAcl: boolean;
 
   readonly connection: DriverConnection;
-  readonly channel: Channel;
-  readonly watches = new WatchTable();
+  readonly addressing: Addressing;
+  readonly sizeLimit: SizeLimit;
+  readonly channel: Channel = new Channel(this);
+  readonly watches: WatchTable = new WatchTable(this);
   readonly clock: LeaseClock = new LeaseClock(this);
   /** Work under a lease that `close` waits for. */
   readonly retained = new Keepers();
   /** Emits now, on each change of `state`, and on a fatal error before any stream hears of that. */
   readonly changes = new BehaviorSubject<void>(undefined);
+  /** Emits as `close` is called, while requests are still accepted. */
+  readonly closing = new Subject<void>();
   /** Emits the fatal error after every stream has heard of it. */
   readonly ended = new AsyncSubject<ZooKeeperError>();
   /** Emits when the driver has let go of everything. */
@@ -54,21 +66,27 @@ export class Link {
   private readonly dependants = new Set<Subscriber<never>>();
   private readonly expireAfterMs: number | undefined;
   private deadline: Subscription;
+  /** What goes first on a new connection. The session counts as suspended until it is done. */
+  private prelude: Subscription | undefined;
 
-  constructor({ driver, chroot, connectTimeoutMs, expireAfterMs, ...options }: Settings) {
+  constructor({ driver, chroot, connectTimeoutMs, expireAfterMs, aclFor, rideOutDisconnects, ...options }: Settings) {
     this.timeoutMs = options.sessionTimeoutMs;
     this.expireAfterMs = expireAfterMs;
-    this.channel = new Channel(this, chroot, options.maxRequestBytes);
+    this.rideOutDisconnects = rideOutDisconnects;
+    this.createsWithAcl = driver.secures?.includes('acl') ?? false;
+    this.addressing = new Addressing(chroot, aclFor);
+    this.sizeLimit = new SizeLimit(options.maxRequestBytes, this);
     this.connection = driver.open(options, {
       connected: (id, timeoutMs) => this.onConnected(id, timeoutMs),
-      disconnected: (silentMs) => this.onDisconnected(silentMs),
-      ended: (code) => this.end(endedError(code)),
-      watchFired: (event, path) => this.watches.fire(event, this.channel.unroot(path)),
+      disconnected: (silentMs, fault) => this.onDisconnected(silentMs, fault),
+      attemptFailed: (fault) => this.onAttemptFailed(fault),
+      ended: (code, fault) => this.end(endedError(code, fault)),
+      watchFired: (event, path) => this.watches.fire(event, this.addressing.unroot(path)),
       vouched: (healthy) => this.clock.vouch(healthy),
     });
     const { servers } = options;
     this.deadline = asyncScheduler.schedule(
-      () => this.end(connectTimeoutError(servers, connectTimeoutMs)),
+      () => this.end(connectTimeoutError(servers, connectTimeoutMs, this.faults.values())),
       connectTimeoutMs,
     );
     this.publish();
@@ -97,17 +115,22 @@ export class Link {
     this.clock.writeAnswered(sentAt);
   }
 
-  heartbeat(path: string, done: (answered: boolean) => void): void {
-    this.channel.submit({
-      request: heartbeatOn(path),
-      succeed: () => done(true),
-      refuse: (code) => done(code === 'BAD_VERSION' || code === 'NO_NODE' || code === 'NO_AUTH'),
-      fail: () => done(false),
-    });
+  heartbeat(path: string, done: () => void): void {
+    heartbeatOn(this, path).subscribe({ complete: done, error: done });
+  }
+
+  /**
+   * For one who acts on a watch event alone. Before 3.9 an event has no zxid, so until a later request is answered,
+   * the next server might not have what the event showed. The session then catches up before it sends anything there.
+   */
+  demandCatchUp(): void {
+    this.channel.actedOnEvent();
   }
 
   close(): void {
-    if (!this.fatal) this.end(closedError());
+    if (this.fatal) return;
+    this.closing.next();
+    this.end(closedError());
   }
 
   private onConnected(id: string, timeoutMs: number): void {
@@ -116,19 +139,59 @@ export class Link {
     this.id = id;
     this.timeoutMs = timeoutMs;
     this.epoch++;
-    this.state = 'connected';
+    this.fault = undefined;
+    this.faults.clear();
     this.clock.connected();
+    const { channel, sizeLimit } = this;
+    if (!channel.isAheadOfAnswers && !sizeLimit.needsTrial) return this.resume();
+    this.prelude = concat(
+      sizeLimit.trial(),
+      channel.isAheadOfAnswers ? catchUpOn(this, '/', 'ahead') : EMPTY,
+    ).subscribe({
+      complete: () => this.resume(),
+      // A server that can answer no write is of no use to the session.
+      error: (cause: ZooKeeperError) =>
+        this.end(
+          new ZooKeeperError('SESSION_EXPIRED', `The session is given up, as it could not catch up: ${cause.message}`, {
+            cause,
+          }),
+        ),
+    });
+  }
+
+  private resume(): void {
+    this.prelude = undefined;
+    this.state = 'connected';
     this.channel.flush();
     this.announce();
   }
 
-  private onDisconnected(silentMs: number): void {
-    if (!this.connected) return;
+  private onDisconnected(silentMs: number, fault: ConnectionFault | undefined): void {
+    if (this.fatal || (!this.connected && !this.prelude)) return;
+    this.prelude?.unsubscribe();
+    this.prelude = undefined;
+    this.note(fault);
+    this.sizeLimit.disconnected(silentMs < this.timeoutMs / 3);
     // A client learns of its expiry only from a server, and it may never reach one again.
     const limitMs = this.expireAfterMs ?? Math.ceil((this.timeoutMs * 4) / 3);
-    this.deadline = asyncScheduler.schedule(() => this.end(silenceError(limitMs)), Math.max(0, limitMs - silentMs));
+    this.deadline = asyncScheduler.schedule(
+      () => this.end(silenceError(limitMs, this.faults.values())),
+      Math.max(0, limitMs - silentMs),
+    );
     this.state = 'suspended';
+    this.watches.sweep();
     this.announce();
+  }
+
+  private onAttemptFailed(fault: ConnectionFault): void {
+    if (this.fatal) return;
+    this.note(fault);
+    this.publish();
+  }
+
+  private note(fault: ConnectionFault | undefined): void {
+    this.fault = fault;
+    if (fault) this.faults.set(fault.server, fault);
   }
 
   private announce(): void {
@@ -142,6 +205,7 @@ export class Link {
     if (this.fatal) return;
     this.fatal = error;
     this.deadline.unsubscribe();
+    this.prelude?.unsubscribe();
     this.clock.stop();
     this.announce();
     this.failure = error;
@@ -162,7 +226,8 @@ export class Link {
 
   private publish(): void {
     if (!sessionTopic.wanted) return;
-    sessionTopic.publish({ sessionId: this.id, state: this.fatal ? 'ended' : this.state, error: this.fatal?.code });
+    const state = this.fatal ? 'ended' : this.state;
+    sessionTopic.publish({ sessionId: this.id, state, error: this.fatal?.code, ...this.fault });
   }
 }
 

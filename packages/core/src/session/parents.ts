@@ -1,7 +1,8 @@
-import { type MonoTypeOperatorFunction, type Observable, retry, throwError } from 'rxjs';
+import { mergeMap, type MonoTypeOperatorFunction, type Observable, retry, throwError } from 'rxjs';
 import { hasCode } from '../errors';
 import { parentPath } from '../input/path';
 import type { Link } from './link';
+import { pauseBefore } from './pause';
 import { send, tolerate } from './requests';
 
 /** What missing parents are made as. The server removes a container once it has had children and is empty. */
@@ -19,12 +20,15 @@ export function makingFolder<T>(
   mode: ParentMode,
   unrooted = false,
 ): MonoTypeOperatorFunction<T> {
-  if (folder === '/' && !unrooted && link.channel.chroot)
-    return makingFolder(link, link.channel.chroot, 'persistent', true);
+  if (folder === '/' && !unrooted && link.addressing.chroot)
+    return makingFolder(link, link.addressing.chroot, 'persistent', true);
   const make = (): Observable<unknown> =>
-    send(link, { command: 'create', path: folder, data: NO_DATA, mode }, unrooted).pipe(
+    send(link, { command: 'create', path: folder, data: NO_DATA, mode }, unrooted ? 'unrooted' : undefined).pipe(
       makingFolder(link, parentPath(folder), mode, unrooted),
       tolerate('NODE_EXISTS'),
     );
-  return retry({ delay: (error: unknown) => (hasCode(error, 'NO_NODE') ? make() : throwError(() => error)) });
+  return retry({
+    delay: (error: unknown, count) =>
+      hasCode(error, 'NO_NODE') ? pauseBefore(count).pipe(mergeMap(make)) : throwError(() => error),
+  });
 }

@@ -1,4 +1,4 @@
-import { defer, distinctUntilChanged, map, type Observable, takeUntil } from 'rxjs';
+import { defer, distinctUntilChanged, map, type Observable, take, takeUntil } from 'rxjs';
 import { randomUUID } from 'node:crypto';
 import { checkPath } from '../input/path';
 import type { Listing, NodeData, Stat } from '../node';
@@ -60,4 +60,14 @@ export function newGuid(session: Session): string {
 /** The most data that a node at `path` can be made with, given the session's `maxRequestBytes`. */
 export function maxDataBytes(session: Session, path: string): number {
   return linkOf(session).channel.spareBytes({ command: 'create', path, data: NO_DATA, mode: 'persistent' });
+}
+
+/** Emits as `close()` is called, while requests are still accepted: the moment to send what has been held back. */
+export function beforeClose(session: Session): Observable<void> {
+  return linkOf(session).closing.pipe(take(1));
+}
+
+/** Puts off the server's end of `close()`, for one session timeout at most, until the result is called, once. */
+export function delayClose(session: Session): () => void {
+  return linkOf(session).retained.add();
 }

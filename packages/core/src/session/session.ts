@@ -10,10 +10,11 @@ import {
   throwError,
 } from 'rxjs';
 import type { DriverConnection } from '../driver';
-import { hasCode } from '../errors';
+import { hasCode, isFatal } from '../errors';
 import type { Acl, NodeData, Stat } from '../node';
 import { commandsOf, type CreateOptions, type DeleteOptions, type RxCommands, type VersionOptions } from './commands';
 import { attachLink, Link, linkOf, type SessionState } from './link';
+import type { MultiResults, Operation } from './multi';
 import { type SessionOptions, settingsOf } from './session-options';
 
 /**
@@ -40,6 +41,11 @@ export interface Session {
   /** Brings this session's server up to date with the leader. */
   sync(path: string): Promise<void>;
   /**
+   * Carries out all the operations or none, and resolves with a result for each. A rejection has the code and the path
+   * of the operation that failed.
+   */
+  multi<const O extends readonly Operation[]>(operations: O): Promise<MultiResults<O>>;
+  /**
    * Ends the session: streams that are still subscribed and commands in flight fail with `SESSION_CLOSED`. Waits, for
    * one session timeout at most, for work that a lease retains. May be called twice.
    */
@@ -50,7 +56,8 @@ export interface Session {
 /**
  * Opens a session and returns at once. Prefer `withSession`, which also closes it.
  *
- * @throws `INVALID_ARGUMENT` for a wrong option, `DRIVER_UNAVAILABLE` if the native addon is not built.
+ * @throws `INVALID_ARGUMENT` for a wrong option, `UNIMPLEMENTED` if the driver cannot honour `tls`, `sasl` or `acl`,
+ * `DRIVER_UNAVAILABLE` if it cannot be loaded.
  */
 export function connect(options: SessionOptions): Session {
   const link = new Link(settingsOf(options));
@@ -65,15 +72,16 @@ export function connect(options: SessionOptions): Session {
       return link.id;
     },
     rx,
-    create: (path, data, options) => firstValueFrom(rx.create(path, data, options)),
-    get: (path) => firstValueFrom(rx.get(path)),
-    set: (path, data, options) => firstValueFrom(rx.set(path, data, options)),
-    delete: (path, options) => firstValueFrom(rx.delete(path, options)),
-    exists: (path) => firstValueFrom(rx.exists(path)),
-    children: (path) => firstValueFrom(rx.children(path)),
-    getAcl: (path) => firstValueFrom(rx.getAcl(path)),
-    setAcl: (path, acl, options) => firstValueFrom(rx.setAcl(path, acl, options)),
-    sync: (path) => firstValueFrom(rx.sync(path)),
+    create: (path, data, options) => promised(rx.create(path, data, options)),
+    get: (path) => promised(rx.get(path)),
+    set: (path, data, options) => promised(rx.set(path, data, options)),
+    delete: (path, options) => promised(rx.delete(path, options)),
+    exists: (path) => promised(rx.exists(path)),
+    children: (path) => promised(rx.children(path)),
+    getAcl: (path) => promised(rx.getAcl(path)),
+    setAcl: (path, acl, options) => promised(rx.setAcl(path, acl, options)),
+    sync: (path) => promised(rx.sync(path)),
+    multi: (operations) => promised(rx.multi(operations)),
     close,
     [Symbol.asyncDispose]: close,
   };
@@ -84,6 +92,19 @@ export function connect(options: SessionOptions): Session {
 /** For a driver's author: the connection that its `open` returned for `session`. */
 export function connectionOf(session: Session): DriverConnection {
   return linkOf(session).connection;
+}
+
+/**
+ * An error is made where the answer arrives. Taking its stack again as the promise rejects adds the frames of those who
+ * await it. A fatal error is one object for the whole session, and keeps its own.
+ */
+function promised<T>(command$: Observable<T>): Promise<T> {
+  return firstValueFrom(command$).catch(rethrowToCaller);
+}
+
+function rethrowToCaller(error: Error): never {
+  if (!isFatal(error)) Error.captureStackTrace(error);
+  throw error;
 }
 
 function statesOf(link: Link): Observable<SessionState> {

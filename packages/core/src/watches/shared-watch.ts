@@ -5,14 +5,17 @@ import {
   mergeMap,
   type Observable,
   of,
-  repeat,
   ReplaySubject,
   share,
   takeUntil,
   takeWhile,
 } from 'rxjs';
+import type { Listing } from '../node';
 import type { Result } from '../session/channel';
 import type { Link } from '../session/link';
+import { onPath } from '../session/recipe-reads';
+import type { Session } from '../session/session';
+import { repeatSpaced } from './spacing';
 import { untilChanged } from './until-changed';
 
 type Read = 'get' | 'exists' | 'children';
@@ -31,7 +34,7 @@ export function sharedWatch<C extends Read>(link: Link, command: C, path: string
     watches.get(key) ??
     round(link, command, path).pipe(
       endWith(STALE),
-      repeat(),
+      repeatSpaced(link),
       finalize(() => watches.delete(key)),
       share({ connector: () => new ReplaySubject<unknown>(1) }),
     );
@@ -40,6 +43,14 @@ export function sharedWatch<C extends Read>(link: Link, command: C, path: string
     filter((value): value is Result<C> | undefined => value !== STALE && !link.fatal),
     takeUntil(link.failure$),
   );
+}
+
+/**
+ * A folder's listing, or `undefined` while it is missing: now, and after each change, also if the names are the same.
+ * The listings of a large folder that keeps changing are spaced. They are shared, so do not change one.
+ */
+export function spacedListings(session: Session, path: string): Observable<Listing | undefined> {
+  return onPath(session, path, (link) => sharedWatch(link, 'children', path));
 }
 
 function round<C extends Read>(link: Link, command: C, path: string): Observable<Result<C> | undefined> {

@@ -1,4 +1,4 @@
-import { Observable, repeat, type Subscriber, Subscription, takeWhile } from 'rxjs';
+import { Observable, type Subscriber, Subscription, takeWhile } from 'rxjs';
 import { z } from 'zod';
 import { checkOptions } from '../input/options';
 import { childPath } from '../input/path';
@@ -7,6 +7,7 @@ import type { Link } from '../session/link';
 import { onPath } from '../session/recipe-reads';
 import type { Session } from '../session/session';
 import { sharedWatch } from './shared-watch';
+import { repeatSpaced } from './spacing';
 import { untilChanged } from './until-changed';
 
 /** A change in a watched tree. `removed` carries the node's last known data and stat. */
@@ -134,7 +135,7 @@ class Branch {
 
   private whilePresent<C extends 'get' | 'children'>(command: C): ReturnType<typeof untilChanged<C>> {
     return untilChanged(this.tree.link, command, this.path).pipe(
-      repeat(),
+      repeatSpaced(this.tree.link),
       takeWhile((answer) => answer !== undefined, true),
     );
   }
