@@ -122,6 +122,13 @@ test('a value from a node that was made anew long ago is not written back by way
   await expect(increment(session)).resolves.toBe(101);
 });
 
+test('a write that the server throttles is tried again, and counts once', async () => {
+  await store('1');
+  ensemble.refuseNext(session, 'THROTTLED', 'set', { path, times: 2 });
+  await expect(increment(session)).resolves.toBe(2);
+  expect(stored()).toBe('2');
+});
+
 describe('after a lost connection', () => {
   const nothing = async (): Promise<void> => {};
   const remake = (): Promise<unknown> => other.delete(path).then(() => store('5'));

@@ -30,9 +30,10 @@ export function parseExactly(source: string, allLarge: boolean): Parsed {
 
   // Node 20 shows a reviver no source text. So a twin is parsed, in which those integers are strings.
   const needsBigInt = allLarge ? isUnsafe : isFragile;
-  const twinSource = source.replace(STRING_OR_NUMBER, (token) =>
-    /^-?\d{16,}$/.test(token) && needsBigInt(token) ? `"${token}"` : token,
-  );
+  const twinSource = source.replace(STRING_OR_NUMBER, (token) => {
+    const digits = /^(-?\d{16,})(?:\.0+)?$/.exec(token)?.[1];
+    return digits && needsBigInt(digits) ? `"${digits}"` : token;
+  });
   const restore = (holder: Record<string, unknown>, key: string, twin: unknown, path: string[]): void => {
     const value = holder[key];
     if (typeof value === 'number' && typeof twin === 'string') {

@@ -11,7 +11,14 @@ export function describeSyntaxFault(source: string): string {
   const { at, expected } = findFault(source);
   const lines = source.slice(0, at).split(/\r\n?|\n/);
   const place = `position ${at} (line ${lines.length}, column ${(lines.at(-1)?.length ?? 0) + 1})`;
-  return `expected ${expected} at ${place}${at === source.length ? ', where it ends' : ''}`;
+  return `expected ${expected} at ${place}${hintAt(source, at)}`;
+}
+
+function hintAt(source: string, at: number): string {
+  if (at === source.length) return ', where it ends';
+  const ahead = source.slice(at, at + 2);
+  if (/^(?:\/[/*]|#)/.test(ahead)) return '; JSON has no comments';
+  return /^[\]}]/.test(ahead) && source.slice(0, at).trimEnd().endsWith(',') ? '; JSON has no trailing commas' : '';
 }
 
 function findFault(source: string): { at: number; expected: string } {

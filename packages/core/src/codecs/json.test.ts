@@ -144,6 +144,10 @@ describe('integers', () => {
     expect([plain, large].map((value) => String(json().encode(value)))).toEqual([source, source]);
   });
 
+  it('are integers also with a fraction of 0', () => {
+    expect(read(json(), '[9007199254740993.0,9007199254740992.0]')).toEqual([9007199254740993n, 2 ** 53]);
+  });
+
   it('keep their digits at any depth, under any name and beside any text', () => {
     const large = fc.bigInt({ min: 10n ** 21n, max: 10n ** 30n });
     const key = fc.oneof(fc.string(), fc.constant('__proto__'));
@@ -184,7 +188,8 @@ describe('integers', () => {
 describe('what is not JSON', () => {
   it.each([
     ['{"password":\r\n  hunter2}', 'a value at position 16 (line 2, column 3)'],
-    ['{"a":"hunter2",}', 'a name in double quotes at position 15 (line 1, column 16)'],
+    ['{"a":"hunter2",}', 'a name in double quotes at position 15 (line 1, column 16); JSON has no trailing commas'],
+    ['// hunter2\n1', 'a value at position 0 (line 1, column 1); JSON has no comments'],
     ['{"hunter2" 1}', '":" at position 11 (line 1, column 12)'],
     ['[{},[],"hunter2"}', '"," or "]" at position 16 (line 1, column 17)'],
     ['"c:\\hunter2"', 'a valid escape at position 3 (line 1, column 4)'],

@@ -18,17 +18,15 @@ const optionsSchema = z.strictObject({ bigint: z.boolean().optional() });
  * both directions are checked, so that nothing is stored that could not be read back. `NaN`, a `Map` and a `Set` are
  * refused. An integer whose digits a `number` would change is read as a `bigint`, which is written as its digits.
  *
+ * @param options A number is ignored, so that `schemas.map(json)` works.
  * @example
  * watchConfig(session, '/limits', { codec: json(z.object({ rate: z.number() })) });
  */
-export function json<T = unknown>(schema: StandardSchemaV1<unknown, T> | undefined, options?: JsonOptions): Codec<T>;
-/** JSON, with the default options. */
-export function json<T = unknown>(schema?: StandardSchemaV1<unknown, T>): Codec<T>;
-export function json<T>(schema?: StandardSchemaV1<unknown, T>, options?: JsonOptions): Codec<T> {
+export function json<T = unknown>(schema?: StandardSchemaV1<unknown, T>, options?: JsonOptions | number): Codec<T> {
   if (schema) checkSchema(schema);
-  // `schemas.map(json)` passes an index.
-  if (options !== undefined && typeof options !== 'number') checkOptions('json', optionsSchema, options);
-  const allLarge = options?.bigint ?? false;
+  const given = typeof options === 'number' ? undefined : options;
+  if (given !== undefined) checkOptions('json', optionsSchema, given);
+  const allLarge = given?.bigint ?? false;
   let warned = false;
   return {
     encode(value) {
