@@ -56,7 +56,7 @@ ensure_dependencies() {
   pnpm install --frozen-lockfile --prod=false --config.confirmModulesPurge=false --reporter=append-only </dev/null >&2
 }
 
-ADDON=node_modules/zookeeper
+ADDON=packages/native/node_modules/zookeeper
 addon_loads() { node -e "require('./$ADDON')" >/dev/null 2>&1; }
 
 ensure_addon() {
@@ -66,6 +66,17 @@ ensure_addon() {
   (cd -P "$ADDON" && npm run install </dev/null >&2) && addon_loads ||
     fail 'The zookeeper addon could not be built. It needs python3, make and a C++ compiler.'
 }
+
+# The tests' switch. It reaches every Node process that a script starts.
+case "${RXKEEPER_TEST_DRIVER:-wire}" in
+  wire) ;;
+  native)
+    ensure_dependencies
+    ensure_addon
+    export NODE_OPTIONS="${NODE_OPTIONS:-} --require \"$PWD/integration/support/native-hook.js\""
+    ;;
+  *) fail 'RXKEEPER_TEST_DRIVER must be wire or native.' ;;
+esac
 
 ensure_zookeeper() {
   local problem

@@ -1,6 +1,6 @@
 // The fewest requests that each protocol needs, on the bare binding: no leases, no recovery, no checks of input.
 import { randomUUID } from 'node:crypto';
-import { type Completion, type Handle, loadBinding } from '../../../packages/core/src/native/binding';
+import { type Completion, type Handle, loadBinding } from '../../../packages/native/src/binding';
 import { checkingItems, contend, inParallel, Quota, serve, SESSION_TIMEOUT_MS, succeed } from './serve';
 
 const [PERSISTENT, EPHEMERAL, SEQUENTIAL] = [0, 1, 2];

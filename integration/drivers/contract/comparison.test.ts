@@ -3,7 +3,7 @@ import type { Acl, Mode, Permission } from '@rxkeeper/core';
 import type { Driver, DriverRequest } from '@rxkeeper/core/toolkit';
 import { createEnsemble } from '@rxkeeper/testing';
 import fc from 'fast-check';
-import { nativeDriver } from '../../../packages/core/src/native/native-driver';
+import { nativeDriver } from '@rxkeeper/native';
 import { uniquePath, useServer } from '../../support/server';
 import { Peer, type Answer } from './peer';
 

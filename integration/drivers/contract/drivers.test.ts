@@ -1,7 +1,7 @@
 import type { Mode } from '@rxkeeper/core';
 import type { Command, DriverOptions } from '@rxkeeper/core/toolkit';
 import { createEnsemble } from '@rxkeeper/testing';
-import { nativeDriver } from '../../../packages/core/src/native/native-driver';
+import { nativeDriver } from '@rxkeeper/native';
 import { NO_FAULTS, type Connection } from '../../../packages/testing/src/memory/connection';
 import { uniquePath, until, useServer } from '../../support/server';
 import { Peer } from './peer';

@@ -4,12 +4,21 @@ import { once } from 'node:events';
 import { connect as dial, createServer, type AddressInfo, type Server, type Socket } from 'node:net';
 import { pipeline } from 'node:stream';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { connect, watchData, watchExists, type Session, type ZooKeeperError } from '@rxkeeper/core';
+import {
+  connect as connectWith,
+  type SessionOptions,
+  watchData,
+  watchExists,
+  type Session,
+  type ZooKeeperError,
+} from '@rxkeeper/core';
 import { lock } from '@rxkeeper/locks';
+import { nativeDriver } from '@rxkeeper/native';
 import { startFaultProxy } from '@rxkeeper/testing';
 import { filter, firstValueFrom } from 'rxjs';
 
 const [name, servers] = process.argv.slice(2);
+const connect = (options: SessionOptions): Session => connectWith({ ...options, driver: nativeDriver });
 const patient = { sessionTimeoutMs: 60_000, connectTimeoutMs: 50_000 };
 
 const outcome = (command: Promise<unknown>): Promise<string> =>

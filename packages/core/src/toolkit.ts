@@ -43,3 +43,8 @@ export { hasMulti, spareBytes } from './session/multi';
 export { pauseBefore } from './session/pause';
 export { readAll } from './session/read-all';
 export { spacedListings } from './watches/shared-watch';
+export {
+  ServerRotation,
+  type Address as ServerAddress,
+  type Unresolved as UnresolvedServer,
+} from './wire/server-rotation';

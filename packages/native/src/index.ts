@@ -1,1 +1,1 @@
-export {};
+export { nativeDriver } from './native-driver';

@@ -4,9 +4,10 @@ const load = jest.fn(() => {
 jest.doMock('zookeeper', load);
 
 test('the addon is loaded by the first session, and if it was not built the error has the cure', () => {
-  const { connect } = jest.requireActual<typeof import('@rxkeeper/core')>('../index');
+  const { connect } = jest.requireActual<typeof import('@rxkeeper/core')>('@rxkeeper/core');
+  const { nativeDriver } = jest.requireActual<typeof import('./index')>('./index');
   expect(load).not.toHaveBeenCalled();
-  expect(() => connect({ servers: '127.0.0.1:1' })).toThrow(
+  expect(() => connect({ servers: '127.0.0.1:1', driver: nativeDriver })).toThrow(
     expect.objectContaining({
       code: 'DRIVER_UNAVAILABLE',
       message: expect.stringMatching(/"npm rebuild zookeeper.*"pnpm rebuild zookeeper/),

@@ -1,4 +1,4 @@
-import type { DriverListener, DriverRequest } from '../driver';
+import type { DriverListener, DriverRequest } from '@rxkeeper/core/toolkit';
 import type { RawStat } from './binding';
 import { NO_NODE, OK } from './return-codes';
 

@@ -1,5 +1,5 @@
-import type { DriverRequest } from '../driver';
-import type { Mode, Permission, Stat } from '../node';
+import type { DriverRequest } from '@rxkeeper/core/toolkit';
+import type { Mode, Permission, Stat } from '@rxkeeper/core';
 import type { Completion, Handle, RawStat } from './binding';
 
 /** The requests that go through the binding. */

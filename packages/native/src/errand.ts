@@ -1,14 +1,13 @@
 import { connect } from 'node:net';
-import type { DriverOptions } from '../driver';
+import type { DriverOptions, ServerAddress } from '@rxkeeper/core/toolkit';
 import type { Ticket } from './link';
-import type { Address } from './server-rotation';
 
 const [AUTH, AUTH_XID] = [100, -4];
 const [CLOSE_SESSION, CLOSE_XID] = [-11, 2 ** 31 - 1];
 
 /** Where an errand goes, as whom, and how long the server may be silent. */
 export interface Route {
-  readonly address: Address;
+  readonly address: ServerAddress;
   /** A server that insists on authentication will not even end a session without it. */
   readonly auth: DriverOptions['auth'];
   readonly timeoutMs: number;
@@ -36,7 +35,8 @@ export function runErrand(
   errand: Route & { ticket?: Ticket; packets: readonly Buffer[] },
   done: (replies: Buffer[], turnedAway: boolean) => void,
 ): () => void {
-  const socket = connect({ ...errand.address, noDelay: true, timeout: errand.timeoutMs });
+  const { host, port } = errand.address;
+  const socket = connect({ host, port, noDelay: true, timeout: errand.timeoutMs });
   const replies: Buffer[] = [];
   let accepted = false;
   let failed = false;

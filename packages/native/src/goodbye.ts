@@ -1,5 +1,5 @@
 import { clearTimeout, setImmediate, setTimeout } from 'node:timers';
-import type { DriverOptions } from '../driver';
+import type { DriverOptions } from '@rxkeeper/core/toolkit';
 import { runErrand } from './errand';
 import type { Link, Ticket } from './link';
 

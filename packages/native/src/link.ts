@@ -1,9 +1,8 @@
 import { debuglog } from 'node:util';
-import type { DriverOptions } from '../driver';
+import type { DriverOptions, ServerAddress } from '@rxkeeper/core/toolkit';
 import type { Completion, Handle } from './binding';
 import { type BindingRequest, issue } from './commands';
 import { CONNECTION_LOSS, endsConnection, isUnanswered, NO_AUTH, OK, RECEIVE_TIMEOUT } from './return-codes';
-import type { Address } from './server-rotation';
 import { reserveStaleDescriptors } from './stale-descriptors';
 import type { WatchEvent } from './watch-table';
 
@@ -47,7 +46,7 @@ export class Link {
 
   constructor(
     private readonly handle: Handle,
-    readonly address: Address,
+    readonly address: ServerAddress,
     private readonly listener: LinkListener,
   ) {}
 

@@ -1,15 +1,23 @@
 import { performance } from 'node:perf_hooks';
 import { clearTimeout, setTimeout } from 'node:timers';
-import type { Command, DriverConnection, DriverListener, DriverOptions, DriverReply, DriverRequest } from '../driver';
+import {
+  type Command,
+  type DriverConnection,
+  type DriverListener,
+  type DriverOptions,
+  type DriverReply,
+  type DriverRequest,
+  type ServerAddress,
+  ServerRotation,
+  StallDetector,
+} from '@rxkeeper/core/toolkit';
 import type { Handle } from './binding';
 import { type BindingRequest, resultOf } from './commands';
 import { sayGoodbye } from './goodbye';
 import { Link, type Ticket } from './link';
 import { Outbox } from './outbox';
 import { AclReader } from './read-acl';
-import { CONNECTION_LOSS, endOfSession, failureOf, OK } from './return-codes';
-import { type Address, ServerRotation } from './server-rotation';
-import { StallDetector } from '../stall-detector';
+import { CONNECTION_LOSS, endOfSession, failureOf, OK, RECEIVE_TIMEOUT } from './return-codes';
 import { type WatchEvent, type WatchRequest, WatchTable } from './watch-table';
 
 /** The C client gives a handshake two thirds of the timeout, and computes that in 32 bits. */
@@ -79,24 +87,16 @@ export class NativeConnection implements DriverConnection {
 
   private attempt(): void {
     if (this.over) return;
-    let abandoned = false;
-    // A silent server must leave time to try the others. Later rounds are more patient, in case all are just slow.
-    const patienceMs = Math.max(1000, this.timeoutMs / 6) * Math.min(1 + this.rounds(), 4);
-    this.timer = setTimeout(() => {
-      abandoned = true;
-      if (this.link) this.link.drop();
-      else this.retry();
-    }, patienceMs);
-    this.servers.next((address) => {
-      if (this.over || abandoned) return;
-      if (address) this.openLink(address);
-      else this.retry();
+    this.servers.next((next) => {
+      if ('host' in next) this.openLink(next);
+      else this.retry(next.server, `its name could not be resolved (${next.error.code ?? next.error.message})`);
     });
   }
 
   /** Tries each address at once, and pauses between rounds. */
-  private retry(): void {
+  private retry(server: string, reason: string): void {
     clearTimeout(this.timer);
+    this.outbox.post(() => this.listener.attemptFailed?.({ server, reason }));
     const roundIsOver = ++this.failures % this.servers.size === 0;
     const pauseMs = Math.min(10 * 2 ** this.rounds(), this.timeoutMs / 20, 1000) * (0.5 + Math.random() / 2);
     this.timer = setTimeout(() => this.attempt(), roundIsOver ? pauseMs : 0);
@@ -106,7 +106,10 @@ export class NativeConnection implements DriverConnection {
     return Math.floor(this.failures / this.servers.size);
   }
 
-  private openLink(address: Address): void {
+  private openLink(address: ServerAddress): void {
+    // A silent server must leave time to try the others. Later rounds are more patient, in case all are just slow.
+    const patienceMs = Math.max(1000, this.timeoutMs / 6) * Math.min(1 + this.rounds(), 4);
+    this.timer = setTimeout(() => link.drop(RECEIVE_TIMEOUT), patienceMs);
     const link: Link = new Link(this.newHandle(), address, {
       accepted: (ticket, timeoutMs) => {
         this.phase = 'accepted';
@@ -123,7 +126,7 @@ export class NativeConnection implements DriverConnection {
         this.outbox.post(() => this.listener.connected(sessionId, this.timeoutMs));
         this.restoreWatches(link);
       },
-      lost: (code, timedOut) => this.onLost(code, timedOut),
+      lost: (code, timedOut) => this.onLost(address.server, code, timedOut),
       watchFired: (type, path) => this.onWatch(type, path),
     });
     this.link = link;
@@ -146,8 +149,8 @@ export class NativeConnection implements DriverConnection {
     else this.outbox.post(() => this.listener.watchFired(type, path));
   }
 
-  private onLost(code: number, timedOut: boolean): void {
-    const wasReady = this.phase === 'ready';
+  private onLost(server: string, code: number, timedOut: boolean): void {
+    const { phase } = this;
     this.link = undefined;
     this.phase = 'connecting';
     this.aclReader?.stop();
@@ -156,12 +159,20 @@ export class NativeConnection implements DriverConnection {
     const end = endOfSession(code);
     if (end) {
       this.stop();
-      this.outbox.post(() => this.listener.ended(end));
-    } else if (wasReady) {
+      const fault = end.detail === undefined ? undefined : { server, reason: end.detail };
+      this.outbox.post(() => this.listener.ended(end.error, fault));
+    } else if (phase === 'ready') {
       const silentMs = timedOut ? Math.floor((this.timeoutMs * 2) / 3) : 0;
-      this.outbox.post(() => this.listener.disconnected(silentMs));
+      const reason = timedOut ? `the server was silent for ${silentMs} ms` : 'the connection was closed';
+      this.outbox.post(() => this.listener.disconnected(silentMs, { server, reason }));
       this.outbox.post(() => this.attempt());
-    } else this.retry();
+    } else if (phase === 'accepted') this.retry(server, 'the server took the session, but answered no request');
+    // The C client has one code for a refusal, a closed socket and an answer that is not ZooKeeper's.
+    else
+      this.retry(
+        server,
+        code === RECEIVE_TIMEOUT ? 'the server did not answer' : 'the connection was refused or closed at once',
+      );
   }
 
   /** Asks the session's own server, once that has answered all earlier requests, so that it sees their effects. */
@@ -176,6 +187,7 @@ export class NativeConnection implements DriverConnection {
   private stop(): void {
     this.over = true;
     clearTimeout(this.timer);
+    this.servers.cancel();
     this.stalls.stop();
   }
 }

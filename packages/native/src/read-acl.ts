@@ -1,4 +1,4 @@
-import type { DriverCommands, DriverReply } from '../driver';
+import type { DriverCommands, DriverReply } from '@rxkeeper/core/toolkit';
 import { PERMISSIONS } from './commands';
 import { int, type Route, runErrand, sized } from './errand';
 import { CONNECTION_LOSS, failureOf, OK } from './return-codes';

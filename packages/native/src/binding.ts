@@ -1,6 +1,6 @@
 import { createRequire } from 'node:module';
 import { isMainThread } from 'node:worker_threads';
-import { ZooKeeperError } from '../errors';
+import { ZooKeeperError } from '@rxkeeper/core';
 
 /** A stat as the binding makes it. */
 export interface RawStat {
@@ -67,7 +67,7 @@ export function loadBinding(): () => Handle {
   if (!isMainThread) {
     throw new ZooKeeperError(
       'DRIVER_UNAVAILABLE',
-      'The native driver is not safe in a worker thread. Connect from the main thread, or from a child process.',
+      'The native driver is not safe in a worker thread. Connect from the main thread, or use the default driver.',
     );
   }
   try {
@@ -76,8 +76,9 @@ export function loadBinding(): () => Handle {
   } catch (cause) {
     throw new ZooKeeperError(
       'DRIVER_UNAVAILABLE',
-      'The native addon of the package "zookeeper" could not be loaded: it was not built, or built for another Node. ' +
-        'Install python3, make and a C++ compiler. Then, with npm, run "npm rebuild zookeeper --ignore-scripts=false"; ' +
+      'The native driver could not load the package "zookeeper". It needs python3, make and a C++ compiler. ' +
+        'If it is missing, run "npm install zookeeper@7.3.0". If it was not built, or built for another Node: ' +
+        'with npm, run "npm rebuild zookeeper --ignore-scripts=false"; ' +
         'with pnpm, run "pnpm approve-builds", choose zookeeper, and run "pnpm rebuild zookeeper".',
       { cause },
     );

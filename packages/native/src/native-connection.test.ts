@@ -1,7 +1,7 @@
 import dns from 'node:dns';
 import { performance } from 'node:perf_hooks';
 import { setImmediate as nextTurn } from 'node:timers/promises';
-import type { DriverRequest } from '../driver';
+import type { DriverRequest } from '@rxkeeper/core/toolkit';
 import type { Completion, Handle } from './binding';
 import { NativeConnection } from './native-connection';
 
@@ -58,7 +58,7 @@ async function until(condition: () => unknown): Promise<void> {
 }
 
 function open({ servers = ['127.0.0.1:1'], sessionTimeoutMs = 9000, failingInits = 0, timeout = 9000 } = {}) {
-  const [handles, heard]: [FakeHandle[], string[]] = [[], []];
+  const [handles, heard, faults]: [FakeHandle[], string[], unknown[]] = [[], [], []];
   const newHandle = (): Handle => {
     handles.push(Object.assign(new FakeHandle(handles.length < failingInits), { timeout }));
     return handles.at(-1) as unknown as Handle;
@@ -68,7 +68,8 @@ function open({ servers = ['127.0.0.1:1'], sessionTimeoutMs = 9000, failingInits
     { servers, sessionTimeoutMs, auth: [], maxRequestBytes: 1_048_575 },
     {
       connected: () => heard.push('connected'),
-      disconnected: (silentMs) => heard.push(`disconnected ${silentMs}`),
+      disconnected: (silentMs, fault) => (heard.push(`disconnected ${silentMs}`), faults.push(fault)),
+      attemptFailed: (fault) => faults.push(fault),
       ended: (code) => heard.push(code),
       watchFired: () => undefined,
       vouched: () => undefined,
@@ -84,7 +85,7 @@ function open({ servers = ['127.0.0.1:1'], sessionTimeoutMs = 9000, failingInits
     const request: DriverRequest = { command: 'set', path: '/a', data, version: -1 };
     connection.send(request, (answer) => heard.push(answer.error ?? 'ok'));
   };
-  return { connection, handles, heard, set };
+  return { connection, handles, heard, faults, set };
 }
 
 async function connected(options?: Parameters<typeof open>[0]) {
@@ -96,13 +97,13 @@ async function connected(options?: Parameters<typeof open>[0]) {
 }
 
 test.each([
-  [-7, 6000],
-  [-4, 0],
-  [-2, 0],
+  [-7, 6000, 'the server was silent for 6000 ms'],
+  [-4, 0, 'the connection was closed'],
+  [-2, 0, 'the connection was closed'],
 ])(
   'a loss with code %d closes the handle at once, and is told later, with a silence of %d ms',
-  async (code, silentMs) => {
-    const { handle, handles, heard, set } = await connected();
+  async (code, silentMs, reason) => {
+    const { handle, handles, heard, faults, set } = await connected();
     set();
     handle.emit('connecting');
     handle.failAll(code);
@@ -110,6 +111,7 @@ test.each([
     expect([handle.closes, heard]).toEqual([1, []]);
     await until(() => heard.length === 3);
     expect(heard).toEqual([`disconnected ${silentMs}`, 'CONNECTION_LOSS', 'CONNECTION_LOSS']);
+    expect(faults).toEqual([{ server: '127.0.0.1:1', reason }]);
     expect(handles[1].settings).toMatchObject({ client_id: 'a1' });
   },
 );
@@ -138,6 +140,8 @@ test.each([
   [-118, ['disconnected 0', 'CONNECTION_LOSS']],
   [-122, ['OPERATION_TIMEOUT']],
   [-125, ['QUOTA_EXCEEDED']],
+  [-127, ['THROTTLED']],
+  [-113, ['AUTH_FAILED', 'CONNECTION_LOSS']],
   [-112, ['SESSION_EXPIRED', 'CONNECTION_LOSS']],
   [-124, ['AUTH_FAILED', 'CONNECTION_LOSS']],
   [-999, ['SERVER_ERROR']],
@@ -180,8 +184,12 @@ test('a name is looked up until it resolves, and its last addresses outlast an o
     const found = answers.shift();
     setImmediate(() => done(found ? null : new Error('ENOTFOUND'), found));
   }) as never);
-  const { handles } = open({ servers: ['zk.invalid:2181'], failingInits: 1 });
-  await until(() => handles.length === 2);
+  const { handles, faults } = open({ servers: ['zk.invalid:2181'], failingInits: 1 });
+  await until(() => handles.length === 2 && faults.length === 3);
+  expect(faults.slice(1)).toEqual([
+    { server: 'zk.invalid:2181', reason: 'its name could not be resolved (ENOTFOUND)' },
+    { server: 'zk.invalid:2181', reason: 'the connection was refused or closed at once' },
+  ]);
   expect(handles.map(({ settings }) => settings?.connect)).toEqual(['127.0.0.9:2181', '127.0.0.9:2181']);
 });
 
@@ -197,12 +205,16 @@ test('while DNS is silent the last addresses are used, and look-ups do not pile 
 });
 
 test('a server that accepts the session and then answers nothing is left for the next', async () => {
-  const { handles, heard } = open({ servers: ['127.0.0.1:1', '127.0.0.1:2'], sessionTimeoutMs: 300 });
+  const { handles, heard, faults } = open({ servers: ['127.0.0.1:1', '127.0.0.1:2'], sessionTimeoutMs: 300 });
   await until(() => handles.length === 1);
   handles[0].state = 3;
   handles[0].emit('connect');
-  await until(() => handles.length === 2);
+  await until(() => handles.length === 2 && faults.length > 0);
   expect([handles[0].closes, heard]).toEqual([1, []]);
+  expect(faults[0]).toEqual({
+    server: handles[0].settings?.connect,
+    reason: expect.stringContaining('answered no request'),
+  });
   expect(handles[1].settings?.connect).not.toBe(handles[0].settings?.connect);
 });
 
