@@ -1,12 +1,13 @@
 import { execFile } from 'node:child_process';
-import { mkdirSync, mkdtempSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { existsSync, mkdirSync, mkdtempSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
-import { join } from 'node:path';
+import { delimiter, join } from 'node:path';
+import { build } from 'esbuild';
 import { samplesOf } from '../docs/manual';
 import type { FileServer } from '../../support/server';
 
 export const CHECKOUT = join(__dirname, '../../..');
-/** An install compiles the addon. */
+/** An install from git builds the package, and one with the addon compiles it. */
 export const INSTALL_TIMEOUT_MS = 480_000;
 
 const manifest = JSON.parse(readFileSync(join(CHECKOUT, 'package.json'), 'utf8')) as {
@@ -15,14 +16,15 @@ const manifest = JSON.parse(readFileSync(join(CHECKOUT, 'package.json'), 'utf8')
 };
 export const PNPM = manifest.packageManager;
 /** What a user installs beside rxkeeper. */
-export const PEERS = ['rxjs', 'zod', '@types/node'].map((name) => `${name}@${manifest.devDependencies[name]}`);
+export const NODE_TYPES = `@types/node@${manifest.devDependencies['@types/node']}`;
+export const PEERS = [`rxjs@${manifest.devDependencies.rxjs}`, 'zod@4', NODE_TYPES];
 
 /** Resolves with the command's standard output once it has exited with 0, and rejects with all its output if not. */
 export function run(cwd: string, command: string, args: string[], timeoutMs = 120_000, more = {}): Promise<string> {
   // pnpm's launchers set NODE_PATH, through which a consumer would find the checkout's dependencies.
   const env = Object.fromEntries(
     Object.entries({ ...process.env, ...more }).filter(
-      ([name]) => !/^(NODE_PATH|npm_config_local_prefix|npm_package_.*)$/.test(name),
+      ([name]) => !/^(NODE_PATH|NODE_OPTIONS|npm_config_local_prefix|npm_package_.*)$/.test(name),
     ),
   );
   return new Promise((resolve, reject) => {
@@ -30,6 +32,23 @@ export function run(cwd: string, command: string, args: string[], timeoutMs = 12
       error ? reject(new Error(`${error.killed ? 'Did not exit. ' : ''}${error.message}\n${stdout}`)) : resolve(stdout),
     ).stdin?.end();
   });
+}
+
+/** Like `run`, with compilers that only fail. It also rejects if one was tried, as an optional build hides that. */
+export async function runWithoutCompiler(cwd: string, command: string, args: string[], more = {}): Promise<string> {
+  const traps = mkdtempSync(join(tmpdir(), 'no-compiler-'));
+  const log = join(traps, 'tried');
+  for (const name of ['python3', 'python', 'make', 'cc', 'c++', 'gcc', 'g++']) {
+    writeFileSync(join(traps, name), `#!/bin/sh\necho "${name} in $PWD" >> '${log}'\nexit 127\n`, { mode: 0o755 });
+  }
+  try {
+    const PATH = traps + delimiter + process.env.PATH;
+    const output = await run(cwd, command, args, INSTALL_TIMEOUT_MS, { ...more, PATH });
+    if (existsSync(log)) throw new Error(`It tried to compile:\n${readFileSync(log, 'utf8')}`);
+    return output;
+  } finally {
+    rmSync(traps, { recursive: true });
+  }
 }
 
 /** Runs one of the checkout's development tools. */
@@ -70,9 +89,32 @@ export function testTarball(tarball: () => string): void {
   test('it ships its build and licence, and no tests', async () => {
     const files = (await run(CHECKOUT, 'tar', ['-tzf', tarball()])).trim().split('\n');
     expect(files).toEqual(expect.arrayContaining(['package/dist/index.js', 'package/LICENSE']));
-    const expected = /^package\/(dist\/[\w/-]+\.(js|d\.ts)|package\.json|LICENSE|README\.md)$/;
+    const expected = /^package\/(dist\/[\w/-]+\.(m?js|d\.ts)|package\.json|LICENSE|README\.md)$/;
     expect(files.filter((file) => !expected.test(file))).toEqual([]);
   });
+}
+
+/** What the README's example prints. */
+export const REPORT = /^report written under fencing token \d+\n$/;
+
+/** Bundles `program` into a folder from which no package can be found, and gives the bundle's path. */
+export async function bundle(folder: string, program: string, format: 'cjs' | 'esm'): Promise<string> {
+  const outfile = join(`${folder}-moved`, `${program}.${format === 'esm' ? 'mjs' : 'cjs'}`);
+  const options = { absWorkingDir: folder, bundle: true, logLevel: 'silent' } as const;
+  const { warnings } = await build({ ...options, entryPoints: [program], platform: 'node', format, outfile });
+  expect(warnings).toEqual([]);
+  return outfile;
+}
+
+/** Type-checks `files` of the project at `folder`, and the declarations of its packages too. */
+export function typeCheck(folder: string, files: string[], module = 'node16'): Promise<string> {
+  const compilerOptions = {
+    ...{ strict: true, exactOptionalPropertyTypes: true, skipLibCheck: false, skipDefaultLibCheck: true },
+    ...{ module, moduleResolution: module === 'node16' ? 'node16' : 'bundler' },
+    ...{ target: 'ES2022', lib: ['ES2022'], types: [], noEmit: true },
+  };
+  writeFileSync(join(folder, 'tsconfig.json'), JSON.stringify({ compilerOptions, files }));
+  return tool(folder, 'tsc', []);
 }
 
 /** What must hold in the project at `folder`, however rxkeeper was installed there. */
@@ -81,7 +123,30 @@ export function testConsumer(folder: string, server: FileServer): void {
     run(folder, process.execPath, args, 50_000, { ZK_CONNECT: server.connectString });
 
   test("the README's example runs, and exits by itself", async () => {
-    expect(await node('readme.mjs')).toMatch(/^report written under fencing token \d+\n$/);
+    expect(await node('readme.mjs')).toMatch(REPORT);
+  });
+
+  test('so it does in two worker threads', async () => {
+    expect((await node('threads.mjs')).split(/(?<=\n)/)).toEqual([1, 2].map(() => expect.stringMatching(REPORT)));
+  });
+
+  test.each(['cjs', 'esm'] as const)('so it does from a bundle in %s, moved to another folder', async (format) => {
+    expect(await node(await bundle(folder, 'readme.mjs', format))).toMatch(REPORT);
+  });
+
+  test('without the addon, the native driver says how to get it, also from a bundle', async () => {
+    const programs = [
+      'native.mjs',
+      await bundle(folder, 'native.mjs', 'cjs'),
+      await bundle(folder, 'native.mjs', 'esm'),
+    ];
+    for (const program of programs) {
+      expect(await node(program)).toMatch(/^DRIVER_UNAVAILABLE MODULE_NOT_FOUND .*npm install zookeeper/);
+    }
+  });
+
+  test('the command is installed, and runs', async () => {
+    expect(await run(folder, join(folder, 'node_modules/.bin/rxkeeper'), ['--help'])).toContain('rxkeeper');
   });
 
   test('a program takes a lock through require, and exits by itself after close()', async () => {
@@ -105,36 +170,19 @@ export function testConsumer(folder: string, server: FileServer): void {
   });
 
   test.each([
-    ['node16', 'node16', ['typed.ts', 'typed.mts']],
-    ['bundler', 'esnext', ['typed.ts']],
+    ['node16', ['typed.ts', 'typed.mts']],
+    ['esnext', ['typed.ts']],
   ])(
-    'a strict program compiles under %s resolution',
-    async (moduleResolution, module, files) => {
-      const strictness = {
-        strict: true,
-        exactOptionalPropertyTypes: true,
-        skipLibCheck: false,
-        skipDefaultLibCheck: true,
-      };
-      const compilerOptions = {
-        ...strictness,
-        module,
-        moduleResolution,
-        target: 'ES2022',
-        lib: ['ES2022'],
-        types: [],
-        noEmit: true,
-      };
-      writeFileSync(join(folder, 'tsconfig.json'), JSON.stringify({ compilerOptions, files }));
-      expect(await tool(folder, 'tsc', [])).toBe('');
-    },
+    'a strict program compiles as %s modules',
+    async (module, files) => expect(await typeCheck(folder, files, module)).toBe(''),
     120_000,
   );
 
-  test('the install holds neither jest nor testcontainers', () => {
-    const installed = readdirSync(join(folder, 'node_modules'), { recursive: true, encoding: 'utf8' });
-    const named = (name: string): string[] => installed.filter((it) => `/${it}`.endsWith(`/${name}/package.json`));
-    expect(named('zookeeper')).not.toEqual([]);
-    expect(['jest', 'testcontainers', 'typescript'].flatMap(named)).toEqual([]);
+  test('the install brought in rxjs, tslib and zod, and nothing else', () => {
+    const files = readdirSync(join(folder, 'node_modules'), { recursive: true, encoding: 'utf8' });
+    const manifest = /\/node_modules\/((?:@[^/]+\/)?[^/]+)\/package\.json$/;
+    const names = new Set(files.flatMap((file) => manifest.exec(`/node_modules/${file}`)?.[1] ?? []));
+    const askedFor = /^(rxkeeper|@rxkeeper\/.*|@types\/node|undici-types)$/;
+    expect([...names].filter((name) => !askedFor.test(name)).sort()).toEqual(['rxjs', 'tslib', 'zod']);
   });
 }

@@ -1,16 +1,20 @@
 import { readdirSync } from 'node:fs';
 import { join } from 'node:path';
+import * as root from 'rxkeeper';
+import * as toolkit from 'rxkeeper/toolkit';
 import { useServer } from '../../support/server';
 import {
   CHECKOUT,
   createConsumer,
   INSTALL_TIMEOUT_MS,
-  PEERS,
+  NODE_TYPES,
   run,
+  runWithoutCompiler,
   testConsumer,
   testTarball,
   useScratch,
 } from './consumer';
+import { struckThrough } from './editor';
 
 const scratch = useScratch();
 const consumer = join(scratch, 'consumer');
@@ -24,11 +28,20 @@ beforeAll(() => run(CHECKOUT, 'npm', ['pack', '--ignore-scripts=false', '--pack-
 
 describe('the tarball', () => testTarball(tarball));
 
-describe('installed from the tarball with npm', () => {
+describe('installed from the tarball with npm, without a compiler or scripts', () => {
   beforeAll(async () => {
     createConsumer(consumer);
-    await run(consumer, 'npm', ['install', '--prefer-offline', '--no-audit', tarball(), ...PEERS], INSTALL_TIMEOUT_MS);
+    const flags = ['--ignore-scripts', '--prefer-offline', '--no-audit'];
+    await runWithoutCompiler(consumer, 'npm', ['install', ...flags, tarball(), NODE_TYPES]);
   }, INSTALL_TIMEOUT_MS);
 
   testConsumer(consumer, useServer());
+
+  test("an editor strikes through the root's building blocks, and neither the toolkit's nor an application's names", () => {
+    const blocks = Object.keys(root).filter((name) => name in toolkit);
+    expect(blocks).toContain('waitInLine');
+    const source = `import { ${Object.keys(root).join()}, type Driver, type Session } from 'rxkeeper';
+      export { ${Object.keys(toolkit).join()}, type Listing } from 'rxkeeper/toolkit';`;
+    expect(struckThrough(join(consumer, 'edited.ts'), source).sort()).toEqual([...blocks, 'Driver'].sort());
+  });
 });

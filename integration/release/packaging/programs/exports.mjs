@@ -4,7 +4,7 @@ import { createRequire } from 'node:module';
 const require = createRequire(import.meta.url);
 const mismatches = [];
 let compared = 0;
-for (const name of ['rxkeeper', 'rxkeeper/testing']) {
+for (const name of ['rxkeeper', 'rxkeeper/native', 'rxkeeper/testing', 'rxkeeper/toolkit']) {
   const imported = await import(name);
   for (const [key, value] of Object.entries(require(name))) {
     if (imported[key] !== value) mismatches.push(key);
@@ -19,7 +19,7 @@ const errors = [
   await new Promise((error) => lock(createEnsemble().connect(), 'no-slash').subscribe({ error })),
 ];
 const loaded = Object.keys(require.cache).filter((file) =>
-  /node_modules\/(zookeeper|testcontainers|jest)\//.test(file),
+  /node_modules\/(zookeeper|kerberos|testcontainers|jest)\//.test(file),
 );
 console.log(
   JSON.stringify({ compared, mismatches, oneCore: errors.every((it) => it instanceof ZooKeeperError), loaded }),
