@@ -1,6 +1,7 @@
 import { performance } from 'node:perf_hooks';
 import { setImmediate } from 'node:timers';
 import type { Driver, DriverConnection, DriverReply, DriverRequest } from '../driver';
+import { isolated } from '../report';
 import type { Failure } from '../server-codes';
 import { commandCall } from './commands';
 import { Connection } from './connection';
@@ -55,6 +56,8 @@ function seamOf(connection: Connection): DriverConnection {
       });
     },
 
+    // All the frames of a chunk are delivered in one go.
+    afterReceived: (done) => void Promise.resolve().then(() => isolated(done)),
     close: (done) => connection.close(done),
     now: () => performance.now(),
     lastStall: () => stalls.check(),
