@@ -1,12 +1,8 @@
 import { subscribe, unsubscribe } from 'node:diagnostics_channel';
 import type { Session } from 'rxkeeper';
 import { holderAndNext, nodeInLine, outlastedBy } from './handover';
-import type { Recipe } from './recipes';
-import { nodesOf, type Stage } from './stages';
+import { type Fault, nodesOf, type Stage } from './stages';
 import { eventually, Trace } from './trace';
-
-/** Plays one fault on one recipe, and checks what follows. */
-export type Fault = (recipe: Recipe, stage: Stage) => Promise<void>;
 
 /** What every claim must withstand, on a real server and in memory alike. */
 export const faults: Record<string, Fault> = {

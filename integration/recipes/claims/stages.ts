@@ -2,7 +2,6 @@ import { filter, firstValueFrom } from 'rxjs';
 import { connect, type Session, type SessionOptions } from 'rxkeeper';
 import { createEnsemble, type FaultProxy, type MemoryEnsemble, type TestServer } from 'rxkeeper/testing';
 import { type FileServer, uniquePath } from '../../support/server';
-import type { Fault } from './faults';
 import { type Recipe, recipes } from './recipes';
 
 /** The faults that the proxy and the in-memory ensemble have in common. */
@@ -20,6 +19,9 @@ export interface Stage {
   /** A session with a network of its own. */
   victim(sessionTimeoutMs?: number): Promise<{ session: Session; network: Network }>;
 }
+
+/** Plays one fault on one recipe, and checks what follows. */
+export type Fault = (recipe: Recipe, stage: Stage) => Promise<void>;
 
 const GENEROUS_MS = 30_000;
 

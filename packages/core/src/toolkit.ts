@@ -25,6 +25,7 @@ export { retryIdempotent, tolerate } from './session/requests';
 export { childrenUntilChanged, dataUntilChanged, followData, whenDeleted } from './watches/until-changed';
 export { createSequential, type SequentialOptions } from './claims/create-sequential';
 export { hold } from './claims/hold';
+export { identify, type Identity } from './claims/identity';
 export { joinNodes } from './claims/join-nodes';
 export { ownEphemeral, type EphemeralOptions } from './claims/own-ephemeral';
 export { ownSequential, type SequentialNode } from './claims/own-sequential';

@@ -7,7 +7,7 @@ import {
   type Session,
   ZooKeeperError,
 } from '@rxkeeper/core';
-import { followData, readData, readStat, report, watchConnected } from '@rxkeeper/core/toolkit';
+import { followData, pauseBefore, readData, readStat, report, watchConnected } from '@rxkeeper/core/toolkit';
 import {
   catchError,
   EMPTY,
@@ -69,8 +69,8 @@ function record(session: Session, folder: string, lease: Lease): Observable<void
       ),
     ),
     retry({
-      delay: (error: unknown) =>
-        isRecoverable(error) || hasCode(error, 'BAD_VERSION', 'NO_NODE') ? of(0) : throwError(() => error),
+      delay: (error: unknown, count) =>
+        isRecoverable(error) || hasCode(error, 'BAD_VERSION', 'NO_NODE') ? pauseBefore(count) : throwError(() => error),
     }),
   );
 }

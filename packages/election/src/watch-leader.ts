@@ -1,16 +1,6 @@
-import { hasCode, type Session, watchChildren, watchData } from '@rxkeeper/core';
-import { childPath, contendersOf, optionTypes, readData } from '@rxkeeper/core/toolkit';
-import {
-  catchError,
-  combineLatest,
-  distinctUntilChanged,
-  filter,
-  map,
-  type Observable,
-  of,
-  switchMap,
-  throwError,
-} from 'rxjs';
+import { type Session, watchChildren, watchData } from '@rxkeeper/core';
+import { childPath, contendersOf, identify } from '@rxkeeper/core/toolkit';
+import { combineLatest, distinctUntilChanged, filter, map, type Observable, of, switchMap } from 'rxjs';
 
 /** The first candidate of an election, as the server sees it. */
 export interface Leader {
@@ -39,20 +29,12 @@ export function watchLeader(session: Session, path: string): Observable<Leader |
       if (node === undefined) return of(undefined);
       // The two watches report in either order. If the node has gone, the listing is behind and another will follow.
       return identify(session, childPath(path, node)).pipe(
+        filter((candidate) => candidate !== undefined),
         map((candidate) => ({ ...candidate, node, acknowledged: acknowledgement === node })),
       );
     }),
     // Other clients' names may have no guid, and then they come again in a folder that is made anew.
     distinctUntilChanged((a, b) => a?.node === b?.node && a?.czxid === b?.czxid && a?.acknowledged === b?.acknowledged),
-    map((leader) => leader && { id: leader.id, acknowledged: leader.acknowledged }),
-  );
-}
-
-/** Emits nothing for a candidate that has left meanwhile. */
-function identify(session: Session, node: string): Observable<{ id: string; czxid?: bigint }> {
-  return readData(session, node).pipe(
-    filter((candidate) => candidate !== undefined),
-    map(({ data, stat }) => ({ id: optionTypes.contenderId.safeParse(data.toString()).data ?? '', czxid: stat.czxid })),
-    catchError((error: unknown) => (hasCode(error, 'NO_AUTH') ? of({ id: '' }) : throwError(() => error))),
+    map((leader) => leader && { id: leader.id ?? '', acknowledged: leader.acknowledged }),
   );
 }

@@ -1,4 +1,4 @@
-import type { Contender } from '@rxkeeper/core/toolkit';
+import { type Contender, contendersOf } from '@rxkeeper/core/toolkit';
 
 // Curator's name, kazoo's, and the textbook's. A "thread-N" is no reader.
 const READER = /(?:__READ__|__rlock__|(?:^|[-_])read-)\d{10}$/;
@@ -8,8 +8,19 @@ export function excludesOthers({ name }: Contender): boolean {
   return !READER.test(name);
 }
 
-/** Those whose turn has come: the readers at the front of the line, or else its first contender. */
+/**
+ * Those whose turn has come: the first contender, and the readers that have no writer before them. A Curator writer
+ * that also takes the read lock gives that node its own number, so neither of the two is before the other.
+ */
 export function holdersOf<C extends Contender>(line: readonly C[]): readonly C[] {
-  const firstWriter = line.findIndex(excludesOthers);
-  return firstWriter === -1 ? line : line.slice(0, Math.max(firstWriter, 1));
+  const firstWriter = line.find(excludesOthers)?.sequence ?? Infinity;
+  return line.filter(
+    (contender) =>
+      contender.sequence === line[0]?.sequence || (contender.sequence <= firstWriter && !excludesOthers(contender)),
+  );
+}
+
+/** Whether these are the children of a semaphore's folder. */
+export function isSemaphore(names: readonly string[]): boolean {
+  return names.includes('leases') && contendersOf(names).length === 0;
 }

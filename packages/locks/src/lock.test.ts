@@ -26,14 +26,14 @@ describe('lock', () => {
     });
   });
 
-  it('has a waiter watch its predecessor alone, and the holder its own node', () => {
+  it('has a contender watch its own node and the two ahead, however long the line', () => {
     let sessions: Session[] = [];
     const ensemble = marbles(({ ensemble, at }) => {
-      sessions = [0, 1, 2].map(() => ensemble.connect());
+      sessions = [0, 1, 2, 3].map(() => ensemble.connect());
       sessions.forEach((session, frame) => at(frame, () => lock(session, '/l')));
     });
-    const watched = sessions.map((session) => ensemble.watches(session).map(({ path }) => path.slice(-6)));
-    expect(watched).toEqual([['000000'], ['000000'], ['000001']]);
+    const watched = sessions.map((session) => ensemble.watches(session).map(({ path }) => path.slice(-1)).sort().join(''));
+    expect(watched).toEqual(['0', '01', '012', '123']);
   });
 
   it("waits behind another client's node, and ignores a child without a number", () => {

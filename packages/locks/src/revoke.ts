@@ -25,7 +25,7 @@ import {
   timer,
 } from 'rxjs';
 import { z } from 'zod';
-import { holdersOf } from './holders';
+import { holdersOf, isSemaphore } from './holders';
 
 /** Options of {@link revoke}. */
 export interface RevokeOptions {
@@ -108,7 +108,7 @@ function checkIsLock(path: string, names: readonly string[]): void {
   // A write to a candidate's node uses up the watch of a Curator latch behind it, which is then never woken.
   if (has(/(?:^|-)latch-\d{10}$/)) throw noLock(path, 'an election. Have its leader unsubscribe, or delete its node.');
   // A waiter has a lease node too, and only `permits`, which is stored nowhere, tells it from a holder.
-  if (has(/(?:^|-)lease-\d{10}$/) || (line.length === 0 && names.includes('leases')))
+  if (has(/(?:^|-)lease-\d{10}$/) || isSemaphore(names))
     throw noLock(path, 'a semaphore. To ask one of its holders, write "unlock" to that holder\'s node under leases/.');
   if (has(/(?:^|-)queue-(?:\d\d-?)?\d{10}$/)) throw noLock(path, 'a queue. Check the path.');
   if (has(/(?:^|-)party-\d{10}$/)) throw noLock(path, 'a double barrier. Check the path.');

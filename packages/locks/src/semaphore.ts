@@ -61,7 +61,7 @@ export function semaphore(session: Session, path: string, options: SemaphoreOpti
     const takePermit = (innerLock: OwnedNode): Observable<Turn> => {
       // One who gives up removes its lease first, or the next would count it.
       const unlock = innerLock.keep();
-      return waitInLine(session, leases, { marker: 'lease-', id, blocker: anyHolder }).pipe(
+      return waitInLine(session, leases, { marker: 'lease-', id, blocker: anyHolder, path }).pipe(
         switchMap((turn) => {
           if (turn.status === 'waiting') return innerLock.data$.pipe(ignoreElements(), startWith(turn));
           counted.next();
@@ -72,7 +72,7 @@ export function semaphore(session: Session, path: string, options: SemaphoreOpti
       );
     };
 
-    return waitInLine(session, locks, { marker: 'lock-', id, blocker: predecessor }).pipe(
+    return waitInLine(session, locks, { marker: 'lock-', id, blocker: predecessor, path }).pipe(
       takeUntil(counted),
       switchMap((turn) =>
         turn.status === 'ready'

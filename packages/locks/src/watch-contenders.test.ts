@@ -1,7 +1,7 @@
 import type { Session } from '@rxkeeper/core';
-import { map, takeUntil, timer } from 'rxjs';
+import { debounceTime, map, takeUntil, timer } from 'rxjs';
 import { endings, failure, marbles } from '../../core/test/marbles';
-import { lock, readLock, revoke, watchContenders, writeLock } from '.';
+import { lock, readLock, revoke, semaphore, watchContenders, writeLock } from '.';
 
 /** Holders in capitals. */
 const line = (session: Session) =>
@@ -19,7 +19,7 @@ it('shows who holds and who waits, as they come and go', () => {
   });
 });
 
-it('gives the node and kind of each, and an id only where one can be read', () => {
+it('gives the node and kind of each, and its session where no id can be read', () => {
   marbles(({ session, other, at, expectObservable }) => {
     const make = (prefix: string, data: string) =>
       other.rx.create(`/l/${prefix}`, data, { mode: 'ephemeral-sequential', parents: true });
@@ -28,14 +28,38 @@ it('gives the node and kind of each, and an id only where one can be read', () =
     );
     at(4, () => other.rx.setAcl('/l/y-lock-0000000003', [{ scheme: 'world', id: 'anyone', permissions: ['write'] }]));
     at(6, () => other.rx.create('/l/README'));
+    const owner = { asymmetricMatch: (id: string) => id === other.id };
     expectObservable(watchContenders(session, '/l'), '-----^').toBe('-----a', {
       a: [
         { id: 'a', node: 'read-0000000000', kind: 'read', holds: true },
-        { node: 'write-0000000001', kind: 'write', holds: false },
-        { node: 'x-lock-0000000002', kind: 'exclusive', holds: false },
+        { session: owner, node: 'write-0000000001', kind: 'write', holds: false },
+        { session: owner, node: 'x-lock-0000000002', kind: 'exclusive', holds: false },
         { node: 'y-lock-0000000003', kind: 'exclusive', holds: false },
       ],
     });
+  });
+});
+
+it("shows a semaphore's holders, and then its waiters", () => {
+  marbles(({ session, other, at, expectObservable }) => {
+    [...'abcd'].forEach((id, frame) =>
+      at(frame, () => semaphore(other, '/l', { permits: 2, id }).pipe(takeUntil(timer(5 + frame)))),
+    );
+    // Within one frame it also shows the steps through the inner lock.
+    const settled$ = line(session).pipe(debounceTime(0));
+    expectObservable(settled$, '----^').toBe('----01-2-3-4', ['ABcd', 'BCd', 'CD', 'D', ''] as never);
+  });
+});
+
+it.each([
+  ['a', 'b'],
+  ['b', 'a'],
+])('shows a writer and a reader with one number as holding together, named %s and %s', (writer, reader) => {
+  marbles(({ session, other, at, expectObservable }) => {
+    at(0, () => other.rx.create(`/l/${writer}-__WRIT__`, 'w', { mode: 'ephemeral-sequential', parents: true }));
+    at(1, () => other.rx.create(`/l/${reader}-__READ__0000000000`, 'w', { mode: 'ephemeral' }));
+    at(2, () => readLock(other, '/l', { id: 'r' }));
+    expectObservable(line(session), '---^').toBe('---0', ['WWr'] as never);
   });
 });
 

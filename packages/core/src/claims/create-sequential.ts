@@ -11,13 +11,13 @@ import {
   zip,
   ignoreElements,
 } from 'rxjs';
-import { isRecoverable, ZooKeeperError } from '../errors';
+import { hasCode, isRecoverable, ZooKeeperError } from '../errors';
 import { childPath } from '../input/path';
 import type { Listing } from '../node';
 import type { Link } from '../session/link';
 import { makingFolder, NO_DATA, type ParentMode } from '../session/parents';
 import { onPath } from '../session/recipe-reads';
-import { catchUpOn, insist, send } from '../session/requests';
+import { catchUpOn, createWithStat, insist, pauseOn, send } from '../session/requests';
 import type { Session } from '../session/session';
 import { LAST_SEQUENCE } from './sequence';
 
@@ -32,6 +32,8 @@ export interface SequentialOptions {
 export interface Created {
   readonly name: string;
   readonly sequence: number;
+  /** If the driver gave the new node's stat. */
+  readonly czxid: bigint | undefined;
   /** The folder at some moment after the create, if that could be had without another round trip. */
   readonly listing: Listing | undefined;
 }
@@ -59,31 +61,42 @@ export function createOnce(
   { data = NO_DATA, mode, parents, list, wanted }: SequentialOptions & { list?: boolean; wanted?: () => boolean },
 ): Observable<Created> {
   const listing = { command: 'children', path: folder, watch: false } as const;
-  const create$ = send(link, { command: 'create', path: childPath(folder, prefix), data, mode });
+  const create$ = createWithStat(link, { command: 'create', path: childPath(folder, prefix), data, mode });
   const list$ = list ? send(link, listing).pipe(catchError(() => of(undefined))) : of(undefined);
 
-  const attempt = (): Observable<{ name: string; listing: Listing | undefined }> =>
+  let retries = 0;
+
+  const attempt = (): Observable<Omit<Created, 'sequence'>> =>
     zip(create$, list$).pipe(
       parents ? makingFolder(link, folder, parents) : identity,
-      map(([path, listing]) => ({ name: path.slice(path.lastIndexOf('/') + 1), listing })),
-      catchError((error: unknown) => (isRecoverable(error) ? search() : throwError(() => error))),
+      map(([{ path, stat }, listing]) => ({
+        name: path.slice(path.lastIndexOf('/') + 1),
+        czxid: stat?.czxid,
+        listing,
+      })),
+      catchError((error: unknown) => {
+        if (!isRecoverable(error)) return throwError(() => error);
+        // A throttled create had no effect, and a listing that overtook it goes with it.
+        return pauseOn(link, ++retries).pipe(mergeMap(hasCode(error, 'THROTTLED') ? again : search));
+      }),
     );
+
+  const again = (): ReturnType<typeof attempt> => (wanted?.() === false ? EMPTY : attempt());
 
   const search = (): ReturnType<typeof attempt> =>
     catchUpOn(link, folder).pipe(
       mergeMap(() => insist(link, listing)),
       mergeMap((listing) => {
         const name = listing?.names.find((child) => child.startsWith(prefix));
-        if (name !== undefined) return of({ name, listing });
-        return wanted?.() === false ? EMPTY : attempt();
+        return name === undefined ? again() : of({ name, czxid: undefined, listing });
       }),
     );
 
   return attempt().pipe(
-    mergeMap(({ name, listing }) => {
+    mergeMap(({ name, czxid, listing }) => {
       const sequence = Number(name.slice(prefix.length));
       return sequence >= 0 && sequence < LAST_SEQUENCE
-        ? of({ name, sequence, listing })
+        ? of({ name, sequence, czxid, listing })
         : exhausted(link, folder, name);
     }),
   );

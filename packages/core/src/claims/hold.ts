@@ -44,7 +44,7 @@ function holding(node: Owned, token: bigint, options: HoldOptions): Observable<C
   return new Observable((subscriber) => {
     const releaseRequested = new AsyncSubject<void>();
     const watchOwnNode = (): void => {
-      const watch = node.data$.subscribe({
+      const watch = (node.ownWatch ?? node).data$.subscribe({
         next({ data }) {
           if (!isReleaseRequest(data.toString())) return;
           releaseRequested.next();
@@ -60,7 +60,7 @@ function holding(node: Owned, token: bigint, options: HoldOptions): Observable<C
     claimsOn(node, token, releaseRequested.asObservable(), options).subscribe(subscriber);
     if (!subscriber.closed) {
       // Where no time passes, as in a marble test, a delay would show in the diagram.
-      if (node.link.clock.vouched) watchOwnNode();
+      if (node.ownWatch || node.link.clock.vouched) watchOwnNode();
       else subscriber.add(asyncScheduler.schedule(watchOwnNode, OWN_WATCH_DELAY_MS));
     }
     return () => {
@@ -89,7 +89,7 @@ function claimsOn(
   const held = (tenure: RunningTenure): Claim[] =>
     tenure.isValid() ? say({ status: 'held', lease: createLease(node, tenure, token, releaseRequested$) }) : [];
 
-  return tenuresOn(link, path, options).pipe(
+  return tenuresOn(link, path, options, () => node.lose()).pipe(
     switchMap((tenure, index) => {
       if (!tenure) return say(SUSPENDED);
       return confirmed && index === 0 ? held(tenure) : confirmAfresh(node).pipe(mergeMap(() => held(tenure)));

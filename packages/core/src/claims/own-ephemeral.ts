@@ -1,13 +1,13 @@
 import { catchError, EMPTY, identity, map, mergeMap, type Observable, of, tap, throwError } from 'rxjs';
 import type { DriverRequest } from '../driver';
-import { isRecoverable } from '../errors';
+import { hasCode, isRecoverable } from '../errors';
 import { parentPath } from '../input/path';
 import type { NodeData } from '../node';
 import { requestError } from '../session/explanations';
 import type { Link } from '../session/link';
 import { makingFolder, NO_DATA, type ParentMode } from '../session/parents';
 import { onPath } from '../session/recipe-reads';
-import { freshStat, insist, send, tolerate } from '../session/requests';
+import { freshStat, insist, pauseOn, send, tolerate } from '../session/requests';
 import type { Session } from '../session/session';
 import { Owned, type OwnedNode, owning } from './owned-node';
 
@@ -52,12 +52,19 @@ export function ownEphemeral(session: Session, path: string, options: EphemeralO
       return node;
     };
 
+    let retries = 0;
     const create = (wanted: () => boolean): Observable<Owned> =>
       send(link, request).pipe(
         options.parents ? makingFolder(link, parentPath(path), options.parents) : identity,
         map(adopt),
-        catchError((error: unknown) => (isRecoverable(error) ? search(wanted) : throwError(() => error))),
+        catchError((error: unknown) => {
+          if (!isRecoverable(error)) return throwError(() => error);
+          const next = hasCode(error, 'THROTTLED') ? again : search;
+          return pauseOn(link, ++retries).pipe(mergeMap(() => next(wanted)));
+        }),
       );
+
+    const again = (wanted: () => boolean): Observable<Owned> => (wanted() ? create(wanted) : EMPTY);
 
     const isOurs = (found: NodeData): boolean => {
       const owner = owners.get(path);
@@ -72,7 +79,7 @@ export function ownEphemeral(session: Session, path: string, options: EphemeralO
           return stat ? insist(link, { command: 'get', path, watch: false }) : of(undefined);
         }),
         mergeMap((found) => {
-          if (!found) return wanted() ? create(wanted) : EMPTY;
+          if (!found) return again(wanted);
           return isOurs(found) ? of(adopt()) : throwError(() => requestError(request, 'NODE_EXISTS'));
         }),
       );
@@ -82,16 +89,20 @@ export function ownEphemeral(session: Session, path: string, options: EphemeralO
 }
 
 /** `sure` is whether the node can be taken to be ours without looking, as no connection was lost since it was. */
-function remove(node: Owned, sure: boolean): Observable<unknown> {
+function remove(node: Owned, sure: boolean, retries = 0): Observable<unknown> {
   const { link, path } = node;
   if (node.lost) return EMPTY;
   if (!sure) {
     return freshStat(link, path).pipe(
-      mergeMap((stat) => (stat?.ephemeralOwner === link.id ? remove(node, true) : EMPTY)),
+      mergeMap((stat) => (stat?.ephemeralOwner === link.id ? remove(node, true, retries) : EMPTY)),
     );
   }
   return send(link, { command: 'delete', path, version: -1 }).pipe(
     tolerate('NO_NODE'),
-    catchError((error: unknown) => (isRecoverable(error) ? remove(node, false) : throwError(() => error))),
+    catchError((error: unknown) =>
+      isRecoverable(error)
+        ? pauseOn(link, retries + 1).pipe(mergeMap(() => remove(node, false, retries + 1)))
+        : throwError(() => error),
+    ),
   );
 }

@@ -20,10 +20,11 @@ export class OwnedSequential extends Owned implements SequentialNode {
   readonly sequence: number;
   readonly listing: Listing | undefined;
 
-  constructor(link: Link, folder: string, { name, sequence, listing }: Created) {
+  constructor(link: Link, folder: string, { name, sequence, czxid, listing }: Created) {
     super(link, childPath(folder, name), remove);
     this.name = name;
     this.sequence = sequence;
+    this.czxid = czxid;
     this.listing = listing;
   }
 }

@@ -19,6 +19,10 @@ export interface OwnedNode {
 export class Owned implements OwnedNode {
   /** Set once the node is known to be gone. Its name may by then be someone else's. */
   lost = false;
+  /** Known from the create's answer, or else from a later read. */
+  czxid: bigint | undefined;
+  /** There if it was set while the node waited in line. */
+  ownWatch: { readonly data$: Observable<NodeData> } | undefined;
   private readonly removed = new AsyncSubject<void>();
   private users = 1;
 
@@ -49,9 +53,14 @@ export class Owned implements OwnedNode {
     );
   }
 
+  /** Whether `stat`, as just read, is this node's. */
+  owns(stat: Stat): boolean {
+    return !this.lost && stat.ephemeralOwner === this.link.id;
+  }
+
   /** Throws `LEASE_LOST` unless `stat`, as just read, is this node's. */
   confirm(stat: Stat | undefined): Stat {
-    if (!this.lost && stat && stat.ephemeralOwner === this.link.id) return stat;
+    if (stat && this.owns(stat)) return stat;
     throw this.lose();
   }
 

@@ -22,7 +22,7 @@ function sequenceOf(name: string): number | undefined {
   return overflowed ? LAST_SEQUENCE : Math.min(sequence, LAST_SEQUENCE);
 }
 
-/** The contenders among a folder's children, first in line first. */
+/** The contenders among a folder's children, first in line first. Equal numbers go by name. */
 export function contendersOf(names: readonly string[]): Contender[] {
   return contendersBefore(Infinity, names);
 }
@@ -34,5 +34,5 @@ export function contendersBefore(limit: number, names: readonly string[]): Conte
     const sequence = sequenceOf(name);
     if (sequence !== undefined && sequence < limit) contenders.push({ name, sequence });
   }
-  return contenders.sort((a, b) => a.sequence - b.sequence);
+  return contenders.sort((a, b) => a.sequence - b.sequence || (a.name < b.name ? -1 : 1));
 }

@@ -14,7 +14,10 @@ export interface Tenure {
 
 /** Options of everything that holds. */
 export interface HoldOptions {
-  /** Keeps holding through a disconnection for as long as the lease runs: a sixth to half of the session timeout. */
+  /**
+   * Keeps holding through a disconnection for as long as the lease runs: a sixth to half of the session timeout.
+   * Default: as the session has it.
+   */
   rideOutDisconnects?: boolean;
 }
 
@@ -55,10 +58,12 @@ export class RunningTenure implements Tenure {
 export function tenuresOn(
   link: Link,
   path: string,
-  { rideOutDisconnects }: HoldOptions,
+  { rideOutDisconnects = link.rideOutDisconnects }: HoldOptions,
+  /** The error to end with if a heartbeat finds the node missing: an ACL can hide its deletion from a watch. */
+  lose?: () => Error,
 ): Observable<RunningTenure | undefined> {
   return new Observable((subscriber) => {
-    const holds = (): boolean => (link.connected || rideOutDisconnects === true) && link.clock.isRunning();
+    const holds = (): boolean => (link.connected || rideOutDisconnects) && link.clock.isRunning();
     let tenure: RunningTenure | undefined;
     const update = (): void => {
       if (tenure && !tenure.isValid()) {
@@ -72,7 +77,7 @@ export function tenuresOn(
     };
     subscriber.add(() => tenure?.end());
     subscriber.add(link.failure$.subscribe({ error: (error) => subscriber.error(error) }));
-    subscriber.add(link.clock.attend(path, update));
+    subscriber.add(link.clock.attend(path, update, lose && (() => subscriber.error(lose()))));
     update();
   });
 }

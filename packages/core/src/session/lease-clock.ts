@@ -1,4 +1,4 @@
-import { asyncScheduler, type Subscription } from 'rxjs';
+import { asyncScheduler, noop, type Subscription } from 'rxjs';
 
 /** What the clock needs of its session. */
 export interface LeaseClockHost {
@@ -7,12 +7,13 @@ export interface LeaseClockHost {
   now(): number;
   lastStall(): number | undefined;
   /** Sends a write that changes nothing. Its answer comes to `writeAnswered`, like any other's, ahead of `done`. */
-  heartbeat(path: string, done: () => void): void;
+  heartbeat(path: string, done: () => void, onMissing: () => void): void;
 }
 
 interface Holder {
   readonly path: string;
   readonly update: () => void;
+  readonly onMissing?: () => void;
 }
 
 /**
@@ -32,6 +33,7 @@ export class LeaseClock {
   private lastBeatAt = -Infinity;
   private toldAt = -Infinity;
   private beating = false;
+  private beats = 0;
   private stopped = false;
   private timer: Subscription | undefined;
 
@@ -45,9 +47,12 @@ export class LeaseClock {
     return !this.stopped && this.host.now() < this.endsAt;
   }
 
-  /** Keeps the heartbeat going, on `path`, and calls `update` whenever `isRunning` or the connection may have changed. */
-  attend(path: string, update: () => void): () => void {
-    const holder = { path, update };
+  /**
+   * Keeps the heartbeat going, and calls `update` whenever `isRunning` or the connection may have changed. The holders'
+   * paths take turns, and `onMissing` is called if a heartbeat finds no node at this one.
+   */
+  attend(path: string, update: () => void, onMissing?: () => void): () => void {
+    const holder = { path, update, onMissing };
     this.holders.add(holder);
     if (this.holders.size === 1) this.plan();
     return () => {
@@ -57,14 +62,15 @@ export class LeaseClock {
   }
 
   /** Sends a heartbeat if one is due, for one who is about to hold. */
-  renew(path: string): void {
+  renew(path: string, onMissing: () => void = noop): void {
     if (this.host.now() < this.nextBeatAt) return;
     this.lastBeatAt = this.host.now();
     this.beating = true;
-    this.host.heartbeat(path, () => {
+    const done = (): void => {
       this.beating = false;
       this.plan();
-    });
+    };
+    this.host.heartbeat(path, done, onMissing);
   }
 
   /**
@@ -134,9 +140,11 @@ export class LeaseClock {
   private plan(): void {
     this.timer?.unsubscribe();
     this.timer = undefined;
-    const [holder] = this.holders;
-    if (!holder || this.stopped || this.vouched) return;
-    this.renew(holder.path);
+    if (this.holders.size === 0 || this.stopped || this.vouched) return;
+    if (this.host.now() >= this.nextBeatAt) {
+      const holder = [...this.holders][this.beats++ % this.holders.size] as Holder;
+      this.renew(holder.path, () => this.holders.has(holder) && holder.onMissing?.());
+    }
     const now = this.host.now();
     // Past its end, the lease still needs one wake-up if its holders have not yet been told.
     const wakeAt = Math.min(this.nextBeatAt, this.endsAt > this.toldAt ? this.endsAt : Infinity);

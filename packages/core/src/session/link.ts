@@ -115,8 +115,8 @@ export class Link {
     this.clock.writeAnswered(sentAt);
   }
 
-  heartbeat(path: string, done: () => void): void {
-    heartbeatOn(this, path).subscribe({ complete: done, error: done });
+  heartbeat(path: string, done: () => void, onMissing: () => void): void {
+    heartbeatOn(this, path, onMissing).subscribe({ complete: done, error: done });
   }
 
   /**

@@ -89,7 +89,7 @@ export function insist<V extends Verb>(link: Link, request: Request<V>): Observa
 }
 
 /** A pause that the session's end cuts short, so that the retry fails with all else. */
-function pauseOn(link: Link, retry: number): Observable<unknown> {
+export function pauseOn(link: Link, retry: number): Observable<unknown> {
   return race(link.ended, pauseBefore(retry));
 }
 
@@ -112,19 +112,22 @@ const NO_SUCH_CHILD = 'heartbeat-6c1f0e7a9b2d4835';
  * A write that passes the quorum and cannot change anything, fire a watch, or meet a quota or a follower's own check of
  * an ACL: a lone check, or without multi a `set` of a node that does not exist.
  */
-function proveQuorum(link: Link, path: string, route?: Route): Observable<unknown> {
+function proveQuorum(link: Link, path: string, route?: Route, onMissing?: () => void): Observable<unknown> {
   const request: Request = link.connection.multi
     ? multiOf([{ command: 'check', path, version: -1 }])
     : { command: 'set', path: childPath(path, NO_SUCH_CHILD), data: Buffer.alloc(0), version: -2 };
-  return ask<Verb, unknown>(link, request, route, identity, (refusal) => provesQuorum(request, refusal));
+  return ask<Verb, unknown>(link, request, route, identity, (refusal) => {
+    if (refusal.error === 'NO_NODE' && request.command === 'multi') onMissing?.();
+    return provesQuorum(request, refusal);
+  });
 }
 
 /** They take 150 ms in all. After that the lease clock's next beat is as good. */
 const HEARTBEAT_RETRIES = 5;
 
 /** Renews the session's leases. It outlasts throttling, but not its connection. */
-export function heartbeatOn(link: Link, path: string): Observable<unknown> {
-  return proveQuorum(link, path).pipe(
+export function heartbeatOn(link: Link, path: string, onMissing: () => void): Observable<unknown> {
+  return proveQuorum(link, path, undefined, onMissing).pipe(
     retry({
       delay: (error: unknown, count) =>
         hasCode(error, 'THROTTLED') && count <= HEARTBEAT_RETRIES ? pauseOn(link, count) : throwError(() => error),
