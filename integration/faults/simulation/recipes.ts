@@ -6,6 +6,8 @@ import { counterScenario } from './scenarios/counter';
 import { doubleBarrierScenario } from './scenarios/double-barrier';
 import { electionScenario } from './scenarios/election';
 import { lockScenario, withLockScenario } from './scenarios/lock';
+import { lockAllScenario } from './scenarios/lock-all';
+import { partitionsScenario } from './scenarios/partitions';
 import { groupScenario, serviceScenario } from './scenarios/presence';
 import { priorityQueueScenario, queueScenario } from './scenarios/queue';
 import { readWriteLockScenario } from './scenarios/read-write-lock';
@@ -17,6 +19,7 @@ export const RECIPES: Readonly<Record<string, Scenario>> = {
   watches: watchesScenario,
   lock: lockScenario,
   'with-lock': withLockScenario,
+  'lock-all': lockAllScenario,
   'read-write-lock': readWriteLockScenario,
   semaphore: semaphoreScenario,
   election: electionScenario,
@@ -25,6 +28,7 @@ export const RECIPES: Readonly<Record<string, Scenario>> = {
   queue: queueScenario,
   'priority-queue': priorityQueueScenario,
   commit: commitScenario,
+  partitions: partitionsScenario,
   group: groupScenario,
   service: serviceScenario,
   configuration: configurationScenario,

@@ -69,7 +69,7 @@ export const withLockScenario: Scenario = {
 };
 
 /** Work that resolves with whether its lease lasted. While it runs, only the end of the session may take its node. */
-function retainedWork(world: World): (peer: Peer, lease: Lease) => Promise<boolean> {
+export function retainedWork(world: World): (peer: Peer, lease: Lease) => Promise<boolean> {
   const running = new Set<string>();
   world.changes.subscribe(({ type, path, by }) => {
     if (type === 'delete' && by && running.has(path)) world.fail('work keeps its node', `${by.name} deleted ${path}`);
