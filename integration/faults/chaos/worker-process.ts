@@ -20,11 +20,12 @@ export class WorkerProcess {
     readonly briefing: Briefing,
     supervisor: Supervisor,
     private readonly journal: Journal,
+    program = join(__dirname, 'worker/main.ts'),
   ) {
     this.name = briefing.name;
     this.order('work');
     const log = join(briefing.folder, `${this.name}.log`);
-    const command = [process.execPath, '--require', require.resolve('tsx/cjs'), join(__dirname, 'worker/main.ts')];
+    const command = [process.execPath, '--require', require.resolve('tsx/cjs'), program];
     const environment = `TSX_TSCONFIG_PATH=${join(ROOT, 'tsconfig.base.json')}`;
     this.process = supervisor.run('env', [environment, ...command, JSON.stringify(briefing)], log);
     this.ended = this.process.ended.then((cause) => {

@@ -162,7 +162,9 @@ describe('when someone else writes in the folder', () => {
       at(0, () => fleet.join(session, 'x', numbered(6)));
       at(1, () => fleet.join(session, 'y', numbered(6)));
       const paths = (path: string): string[] =>
-        ensemble.node(path)!.stat.ephemeralOwner ? [path] : ensemble.node(path)!.children.flatMap((it) => paths(`${path}/${it}`));
+        ensemble.node(path)!.stat.ephemeralOwner
+          ? [path]
+          : ensemble.node(path)!.children.flatMap((it) => paths(`${path}/${it}`));
       const remove = (path: string) => other.rx.delete(path).pipe(tolerate('NO_NODE'));
       at(2, () => from(paths(`/p/${folder}`.replace(/\/$/, ''))).pipe(mergeMap(remove)));
       at(3, () => fleet.join(other, 'z', numbered(6)));
