@@ -1,5 +1,7 @@
+import type { Driver } from '@rxkeeper/core/toolkit';
 import { from, isObservable, type Observable, Subscription } from 'rxjs';
 import { Host, type Peer } from './peer';
+import { tappedDriver } from './wiretap';
 import type { World } from './world';
 
 /** One use of a recipe. A stream may be unsubscribed at any instant; a promise runs to its end. */
@@ -21,7 +23,11 @@ export class Cast {
   constructor(private readonly world: World) {}
 
   host(name: string, options: { forceful?: boolean } = {}): Host {
-    return new Host(this.world, name, options.forceful);
+    const enrol = (peer: Peer): Driver => {
+      this.world.peers.push(peer);
+      return tappedDriver(this.world, peer);
+    };
+    return new Host(this.world, name, enrol, options.forceful);
   }
 
   hosts(prefix: string, count: number): Host[] {
@@ -65,7 +71,7 @@ export class Cast {
   private rest(job: Job): void {
     const { world } = this;
     if (job.roundsLeft === 0 || world.phase === 'over') return void this.jobs.delete(job);
-    const timer = world.clock.after(world.duration(), () => this.play(job));
+    const timer = job.host.act(() => world.clock.after(world.duration(), () => this.play(job)));
     job.stop = () => {
       world.clock.cancel(timer);
       this.jobs.delete(job);
@@ -79,7 +85,7 @@ export class Cast {
       job.roundsLeft--;
       this.rest(job);
     });
-    const stop = (): void => running.unsubscribe();
+    const stop = (): void => job.host.act(() => running.unsubscribe());
     const result = job.round(peer);
     job.stop = isObservable(result) ? stop : undefined;
     if (job.stop) peer.interruptions.add(stop);

@@ -1,7 +1,8 @@
 import { connect, hasCode, isFatal, type Session } from '@rxkeeper/core';
+import type { Driver } from '@rxkeeper/core/toolkit';
 import { defer, type Observable, tap } from 'rxjs';
-import { tappedDriver } from './wiretap';
-import { TIMEOUT_MS, type World } from './world';
+import { Process } from './process';
+import { TIMEOUT_MS, type Run } from './run';
 
 /** One session of a host. */
 export class Peer {
@@ -11,7 +12,11 @@ export class Peer {
   dead = false;
   /** Whether a fault has hit it. */
   struck = false;
+  /** Whether the server was told to refuse a create of it. */
+  refused = false;
   cutOffUntil = 0;
+  lastRequestAt = -Infinity;
+  lastStall: number | undefined;
   /** When it sent the last write that was answered. */
   provenAt = -Infinity;
   changesInFlight = 0;
@@ -20,14 +25,13 @@ export class Peer {
   private readonly streams = new Set<{ label: string }>();
 
   constructor(
-    private readonly world: World,
+    private readonly world: Run,
     readonly name: string,
     readonly host: Host,
+    driver: (peer: Peer) => Driver,
   ) {
-    world.peers.push(this);
     this.openedAt = world.clock.now;
-    const driver = tappedDriver(world, this);
-    this.session = connect({ ...world.ensemble.options, driver, sessionTimeoutMs: TIMEOUT_MS });
+    this.session = connect({ ...world.ensemble.options, driver: driver(this), sessionTimeoutMs: TIMEOUT_MS });
     this.session.state$.subscribe({
       next: (state) => world.note(name, state),
       error: (error: unknown) => this.die(error),
@@ -85,10 +89,15 @@ export class Peer {
     if (ageMs > TIMEOUT_MS / 2) this.world.fail('a lease rests on a recent write', `${this.name}: ${ageMs} ms`);
   }
 
-  /** Fails the run unless `error` is this session's end. */
+  /** Fails the run unless `error` is this session's end, or a refusal that the storm arranged. */
   excuse(error: unknown): void {
     if (this.dead && isFatal(error)) return;
+    if (this.isRefusal(error)) return this.world.count('refusals reported');
     this.world.fail('no unexpected error', `${this.name}: ${error instanceof Error ? error.stack : String(error)}`);
+  }
+
+  isRefusal(error: unknown): boolean {
+    return this.refused && hasCode(error, 'QUOTA_EXCEEDED', 'NO_AUTH');
   }
 
   private die(reason: unknown): void {
@@ -106,20 +115,24 @@ export class Peer {
 }
 
 /** A process. It has one session at a time, and opens the next when it needs one. */
-export class Host {
+export class Host extends Process {
   private current: Peer | undefined;
   private sessions = 0;
 
   constructor(
-    private readonly world: World,
+    run: Run,
     readonly name: string,
+    /** Makes each new session known, and gives it its driver. */
+    private readonly enrol: (peer: Peer) => Driver,
     /** Whether it may delete other sessions' ephemeral nodes, as an operator does. */
     readonly forceful = false,
-  ) {}
+  ) {
+    super(run);
+  }
 
   get peer(): Peer {
     if (!this.current || this.current.dead)
-      this.current = new Peer(this.world, `${this.name}#${++this.sessions}`, this);
+      this.current = this.act(() => new Peer(this.run, `${this.name}#${++this.sessions}`, this, this.enrol));
     return this.current;
   }
 }

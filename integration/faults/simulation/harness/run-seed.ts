@@ -14,8 +14,10 @@ export interface Scenario {
 
 const STORM_MS = 12 * TIMEOUT_MS;
 const PATIENCE_MS = 100 * TIMEOUT_MS;
+/** For how long a session may keep a watch that nobody listens to. */
+const LINGER_MS = 2000;
 const MOST_STEPS = 200_000;
-/** A name that is never made again, so that a watch on it while it is missing stays for ever. */
+/** A name that is never made again, so that a watch on it while it is missing stays for ever, unless removed. */
 const UNIQUE_NAME = /\d{10}|[\da-f]{8}-[\da-f]{4}-|\/tx\d/;
 
 /** Runs one seed. Only one can run at a time, as it takes over RxJS's timers and the process's warnings. */
@@ -23,8 +25,10 @@ export async function runSeed(scenario: Scenario, seed: number, trace?: string[]
   const world = new World(seed, trace);
   const stray = (error: unknown): void =>
     world.fail('no stray error or warning', error instanceof Error ? String(error.stack) : String(error));
+  const warning = (error: unknown): unknown => world.peers.some((peer) => peer.isRefusal(error)) || stray(error);
   const { emitWarning } = process;
-  process.emitWarning = config.onUnhandledError = stray;
+  process.emitWarning = warning;
+  config.onUnhandledError = stray;
   process.on('unhandledRejection', stray);
   await play(world, scenario).catch(stray);
   // Node reports a rejection that nobody handled only on a turn of the event loop.
@@ -52,9 +56,10 @@ async function play(world: World, scenario: Scenario): Promise<void> {
     await run(PATIENCE_MS, () => cast.busy().length === 0);
     if (cast.busy().length > 0) world.fail('everyone finishes', `${cast.busy().join(', ')} did not`);
   };
+  const atRest = (): boolean => !clock.awaited && isQuiet(world);
   const comeToRest = async (): Promise<void> => {
     // With the ensemble and the scenario at rest, any timer that remains is the library's.
-    await run(PATIENCE_MS, () => !clock.awaited && isQuiet(world));
+    await run(PATIENCE_MS, atRest);
     if (!clock.idle) world.fail('no timer is left', 'one runs on with nothing to do');
   };
 
@@ -65,6 +70,7 @@ async function play(world: World, scenario: Scenario): Promise<void> {
   await run(STORM_MS, () => cast.done);
 
   enter(world, 'calm');
+  await run(PATIENCE_MS, () => !world.peers.some(({ host }) => host.frozen));
   for (const { session } of world.peers) ensemble.heal(session);
   await finish();
   // Long enough for the sessions of crashed hosts to expire.
@@ -81,6 +87,8 @@ async function play(world: World, scenario: Scenario): Promise<void> {
   enter(world, 'over');
   cast.dismiss();
   await finish();
+  await run(PATIENCE_MS, atRest);
+  await run(LINGER_MS);
   await comeToRest();
   checkLeftovers(world);
   let open = world.peers.length;
@@ -112,7 +120,8 @@ function checkLeftovers(world: World): void {
   if (tree.includes('(ephemeral')) world.fail('no ephemeral node is left', `\n${tree}`);
   for (const { name, session } of world.peers) {
     for (const { path } of ensemble.watches(session)) {
-      if (UNIQUE_NAME.test(path) && !ensemble.node(path)) world.fail('watches do not pile up', `${name} on ${path}`);
+      const stays = world.basicDriver && !(UNIQUE_NAME.test(path) && !ensemble.node(path));
+      if (!stays) world.fail('watches do not pile up', `${name} on ${path}`);
     }
   }
 }

@@ -2,7 +2,8 @@ import type { Command } from '@rxkeeper/core/toolkit';
 import type { EnsembleRequest } from '@rxkeeper/testing';
 import { partsOf } from '../../../../packages/testing/src/memory/requests';
 import type { Peer } from './peer';
-import { isChange } from './wiretap';
+import { isStall } from './process';
+import { isChange, setFrozen } from './wiretap';
 import { TIMEOUT_MS, type World } from './world';
 
 export const FAULTS = [
@@ -18,8 +19,14 @@ export const FAULTS = [
   'close',
   'crash',
   'unsubscribe',
+  'throttle',
+  'refuse',
+  'freeze',
 ] as const;
 type Fault = (typeof FAULTS)[number];
+
+/** What a frozen process cannot do. */
+const OWN_DOING: readonly Fault[] = ['close', 'crash', 'unsubscribe', 'freeze'];
 
 /** A fault in the recovery from another finds what neither does alone, so the next few requests are at higher risk. */
 const AFTERSHOCK = { requests: 5, risk: 0.15 };
@@ -41,7 +48,7 @@ export class Storm {
 
   constructor(private readonly world: World) {
     const { dice, clock } = world;
-    const often: Fault[] = ['lose reply', 'lose reply', 'lose request', 'unsubscribe'];
+    const often: Fault[] = ['lose reply', 'lose reply', 'lose request', 'unsubscribe', 'throttle'];
     this.mix = [dice.pick(FAULTS), ...[...FAULTS, ...often].filter(() => dice.chance(0.4))];
     this.risk = dice.pick([0.04, 0.1, 0.25]);
     this.target = dice.pick([undefined, undefined, undefined, 'create', 'delete', 'set', 'set'] as const);
@@ -49,7 +56,9 @@ export class Storm {
     world.note('storm', `latency ${world.latencyMs} ms, risk ${this.risk}, ${this.faultsLeft} faults of`, this.mix);
 
     world.requests.subscribe(({ peer, request }) => this.aimAt(peer, request));
-    world.stakes.subscribe((peer) => dice.chance(this.risk) && this.strike(peer, dice.pick(this.mix)));
+    world.stakes.subscribe((peer) =>
+      clock.as(undefined, () => dice.chance(this.risk) && this.strike(peer, dice.pick(this.mix))),
+    );
     for (let count = dice.between(0, 3); count > 0; count--) {
       clock.after(dice.between(0, 2 * TIMEOUT_MS), () => {
         const living = world.peers.filter(({ dead }) => !dead);
@@ -66,6 +75,11 @@ export class Storm {
     if (request.command === 'sync') {
       if (this.behind.delete(peer) && dice.chance(0.5)) return this.inflict(peer, 'isolate');
       if (this.mix.includes('isolate') && dice.chance(0.1)) return this.strike(peer, 'isolate', request, 0);
+    }
+    // Only a refusal that came from the quorum may renew a lease.
+    if (this.mix.includes('refuse') && isRefusable(request) && dice.chance(0.1)) {
+      if (dice.chance(0.5)) this.inflict(peer, 'isolate');
+      return this.strike(peer, 'refuse', request);
     }
     const risk = Math.max(this.riskOf(request), shaken > 0 ? AFTERSHOCK.risk : 0);
     if (dice.chance(risk)) this.strike(peer, dice.pick(this.mix), request);
@@ -88,7 +102,8 @@ export class Storm {
         if (fault === 'lose reply') this.behind.add(peer);
       }
       this.inflict(peer, fault, request);
-    } else if (delayMs === 0 && fault === 'isolate') this.inflict(peer, fault);
+    } else if (fault === 'throttle' || fault === 'refuse' || (delayMs === 0 && fault === 'isolate'))
+      this.inflict(peer, fault, request);
     else world.clock.after(delayMs, () => this.inflict(peer, fault));
     if (this.mix.includes('unsubscribe') && world.dice.chance(0.3)) {
       world.clock.after(world.dice.chance(0.7) ? this.inFlight() : world.duration(), () =>
@@ -102,6 +117,8 @@ export class Storm {
     const { ensemble, dice } = world;
     const { session } = peer;
     if (peer.dead || world.phase !== 'storm') return;
+    if (peer.host.frozen && OWN_DOING.includes(fault)) return;
+    if (fault === 'refuse' && !(request && isRefusable(request))) return;
     world.note(peer.name, `FAULT ${fault}`);
     world.count('faults');
     world.count(`fault: ${fault}`);
@@ -138,25 +155,54 @@ export class Storm {
       case 'expire':
         return ensemble.expire(session);
       case 'close':
-        return void session.close();
+        return void peer.host.act(() => session.close());
       case 'crash':
         // Its nodes linger until the server notices.
         ensemble.disconnect(session);
-        return void session.close();
+        return void peer.host.act(() => session.close());
       case 'unsubscribe':
         if (peer.interruptions.size === 0) return;
         if (peer.changesInFlight > 0) world.count('unsubscriptions in flight');
         return dice.pick([...peer.interruptions])();
+      case 'throttle':
+        return ensemble.refuseNext(session, 'THROTTLED', dice.pick([request?.command, request?.command, undefined]), {
+          times: dice.pick([1, 1, 1, 2, 5]),
+        });
+      case 'refuse':
+        return this.refuse(peer, request!);
+      case 'freeze':
+        return this.freeze(peer);
     }
+  }
+
+  private refuse(peer: Peer, { command, path }: EnsembleRequest): void {
+    const { ensemble, dice } = this.world;
+    if (command === 'multi')
+      return ensemble.refuseNext(peer.session, 'NO_AUTH', 'check', { path, times: dice.between(1, 8) });
+    peer.refused = true;
+    ensemble.refuseNext(peer.session, dice.pick(['NO_AUTH', 'QUOTA_EXCEEDED']), command, { path });
+  }
+
+  private freeze(peer: Peer): void {
+    const { clock } = this.world;
+    const since = clock.now;
+    peer.host.freeze();
+    setFrozen(peer, true);
+    this.lift(peer, 'wakes', () => {
+      if (isStall(clock.now - since, clock.now - peer.lastRequestAt)) peer.lastStall = clock.now;
+      peer.host.thaw(() => setFrozen(peer, false));
+    });
   }
 
   /** An application's reads, which a server without a quorum still answers, must not pass for signs of life. */
   private keepReading(peer: Peer): void {
     const { clock } = this.world;
-    clock.after(TIMEOUT_MS / 10, () => {
-      if (peer.dead || clock.now >= peer.cutOffUntil) return;
-      peer.session.rx.exists('/').subscribe({ complete: () => this.keepReading(peer), error: () => undefined });
-    });
+    peer.host.act(() =>
+      clock.after(TIMEOUT_MS / 10, () => {
+        if (peer.dead || clock.now >= peer.cutOffUntil) return;
+        peer.session.rx.exists('/').subscribe({ complete: () => this.keepReading(peer), error: () => undefined });
+      }),
+    );
   }
 
   /** Faults last a moment, or about as long as a lease, or about as long as the session. Returns when this one ends. */
@@ -178,4 +224,9 @@ export class Storm {
   private inFlight(): number {
     return this.world.dice.between(0, 2 * this.world.latencyMs);
   }
+}
+
+/** A create, or a heartbeat's check. A recipe that may not delete or set could not help leaving something behind. */
+function isRefusable(request: EnsembleRequest): boolean {
+  return request.command === (isChange(request) ? 'create' : 'multi');
 }

@@ -1,8 +1,19 @@
+import { AsyncLocalStorage } from 'node:async_hooks';
 import { dateTimestampProvider } from 'rxjs/internal/scheduler/dateTimestampProvider';
 import { intervalProvider } from 'rxjs/internal/scheduler/intervalProvider';
 import { timeoutProvider } from 'rxjs/internal/scheduler/timeoutProvider';
 
+/** Whose code is running. */
+export interface Owner {
+  /** While it is frozen, the timers that came due meanwhile. */
+  readonly overdue: (() => void)[] | undefined;
+}
+
+const owners = new AsyncLocalStorage<Owner | undefined>();
+
 export interface Timer {
+  readonly owner?: Owner;
+  cancelled?: boolean;
   due: number;
   readonly run: () => void;
   readonly everyMs?: number;
@@ -19,7 +30,8 @@ export class VirtualClock {
     dateTimestampProvider.delegate = { now: () => this.now };
     timeoutProvider.delegate = { setTimeout: (run, ms = 0) => this.after(ms, run) as never, clearTimeout: clear };
     intervalProvider.delegate = {
-      setInterval: (run, ms = 0) => this.add({ due: this.now + ms, run, everyMs: ms }) as never,
+      setInterval: (run, ms = 0) =>
+        this.add({ due: this.now + ms, run, everyMs: ms, owner: owners.getStore() }) as never,
       clearInterval: clear,
     };
   }
@@ -34,10 +46,16 @@ export class VirtualClock {
   }
 
   after(delayMs: number, run: () => void): Timer {
-    return this.add({ due: this.now + delayMs, run });
+    return this.add({ due: this.now + delayMs, run, owner: owners.getStore() });
+  }
+
+  /** Runs `code` for `owner`, to whom its timers and those of its promises then belong. */
+  as<T>(owner: Owner | undefined, code: () => T): T {
+    return owners.run(owner, code);
   }
 
   cancel(timer: Timer): void {
+    timer.cancelled = true;
     const index = this.timers.indexOf(timer);
     if (index >= 0) this.timers.splice(index, 1);
   }
@@ -63,11 +81,16 @@ export class VirtualClock {
 
   private fire(timer: Timer): void {
     this.now = timer.due;
+    if (timer.owner?.overdue) timer.owner.overdue.push(() => timer.cancelled || this.ring(timer));
+    else this.ring(timer);
+  }
+
+  private ring(timer: Timer): void {
     if (timer.everyMs !== undefined) {
-      timer.due += timer.everyMs;
+      timer.due = this.now + timer.everyMs;
       this.add(timer);
     }
-    timer.run();
+    this.as(timer.owner, timer.run);
   }
 
   private add(timer: Timer): Timer {

@@ -1,8 +1,8 @@
-import type { Driver } from '@rxkeeper/core/toolkit';
+import type { Driver, DriverConnection } from '@rxkeeper/core/toolkit';
 import type { EnsembleRequest } from '@rxkeeper/testing';
 import type { Connection } from '../../../../packages/testing/src/memory/connection';
 import type { Quorum } from '../../../../packages/testing/src/memory/quorum';
-import { isWrite, partsOf, type Part } from '../../../../packages/testing/src/memory/requests';
+import { isWrite, partsOf, type Answer, type Part, type Reply } from '../../../../packages/testing/src/memory/requests';
 import type { Peer } from './peer';
 import type { Change, World } from './world';
 
@@ -13,6 +13,7 @@ interface Tap {
 }
 
 const taps = new WeakMap<World, Tap>();
+const connections = new WeakMap<Peer, Connection>();
 
 /** Whether no message is on its way, and the ensemble waits for no timeout. */
 export function isQuiet(world: World): boolean {
@@ -33,43 +34,71 @@ export function isChange(request: EnsembleRequest): boolean {
 export function tappedDriver(world: World, peer: Peer): Driver {
   return {
     ...world.ensemble.options.driver,
-    open(options, listener) {
-      const connection = world.ensemble.options.driver!.open(options, {
-        ...listener,
-        watchFired(type, path) {
-          world.note(peer.name, `  event ${type}`, path);
-          listener.watchFired(type, path);
-        },
-      }) as Connection;
-      tapClient(world, peer, connection);
-      tapServer(world, peer, connection);
-      return connection;
-    },
+    open: (options, listener) =>
+      world.clock.as(undefined, () => {
+        const connection = world.ensemble.options.driver!.open(options, {
+          connected: heardBy(peer, listener.connected),
+          disconnected: heardBy(peer, listener.disconnected),
+          ended: heardBy(peer, listener.ended),
+          vouched: heardBy(peer, listener.vouched),
+          watchFired: heardBy(peer, (type, path) => {
+            world.note(peer.name, `  event ${type}`, path);
+            listener.watchFired(type, path);
+          }),
+        }) as Connection;
+        connections.set(peer, connection);
+        tapClient(world, peer, connection);
+        tapServer(world, peer, connection);
+        return connection;
+      }),
   };
 }
 
+/** Stops the session's pings and its attempts to connect, or lets them go on. */
+export function setFrozen(peer: Peer, frozen: boolean): void {
+  const connection = connections.get(peer)!;
+  connection.quorum.agenda.promptly(() => connection.change({ frozen }));
+}
+
+function heardBy<A extends unknown[]>({ host }: Peer, callback: (...args: A) => void): (...args: A) => void {
+  return (...args) => host.deliver(() => callback(...args));
+}
+
 function tapClient(world: World, peer: Peer, connection: Connection): void {
-  const submit = connection.submit.bind(connection);
+  const { afterReceived } = connection;
+  const [submit, close] = [connection.submit.bind(connection), connection.close.bind(connection)];
+  const tapped: Partial<DriverConnection> = {
+    lastStall: () => peer.lastStall,
+    close: (done) => close(heardBy(peer, done)),
+    afterReceived: afterReceived && ((done) => afterReceived(heardBy(peer, done))),
+  };
+  Object.assign(connection, tapped);
   connection.submit = (request, reply) => {
     const changes = isChange(request);
     const line = world.trace ? describe(request) : '';
     if (world.trace) world.note(peer.name, `  -> ${line}`);
     world.count('requests');
     if (changes) peer.changesInFlight++;
-    world.requests.next({ peer, request });
-    const sentAt = world.clock.now;
-    submit(request, (answer) => {
-      if (isWrite(request) && answer.error !== 'CONNECTION_LOSS' && answer.error !== 'THROTTLED')
-        peer.provenAt = sentAt;
+    world.clock.as(undefined, () => world.requests.next({ peer, request }));
+    const sentAt = (peer.lastRequestAt = world.clock.now);
+    const answered: Reply = (answer) => {
+      if (isWrite(request) && passedQuorum(answer)) peer.provenAt = sentAt;
       if (changes) peer.changesInFlight--;
+      if (answer.error === 'THROTTLED') world.count('requests throttled');
       if (changes && answer.error === 'CONNECTION_LOSS') {
         for (const command of new Set([request, ...partsOf(request)].map((it) => it.command)))
           world.count(`lost ${command}s`);
       }
       if (world.trace) world.note(peer.name, `  <- ${line}:`, answer.error ?? answer.result);
       reply(answer);
-    });
+    };
+    submit(request, heardBy(peer, answered));
   };
+}
+
+/** As far as a client can tell: a server may check an ACL by itself, but not in a multi. */
+function passedQuorum(answer: Answer): boolean {
+  return 'failed' in answer || !['CONNECTION_LOSS', 'THROTTLED', 'NO_AUTH'].includes(answer.error ?? '');
 }
 
 function tapServer(world: World, peer: Peer, { server, quorum }: Connection): void {
@@ -89,6 +118,12 @@ function tapServer(world: World, peer: Peer, { server, quorum }: Connection): vo
 /** One step can hold several transactions, and a lagging server shows the states between them. */
 function tapQuorum(world: World, quorum: Quorum): Tap {
   const current: Tap = { quorum };
+  // The ensemble's timer must not freeze with the process whose request happened to set it.
+  const [at, cancel] = [quorum.agenda.at.bind(quorum.agenda), quorum.agenda.cancel.bind(quorum.agenda)];
+  quorum.agenda.at = (time, run) => world.clock.as(undefined, () => at(time, run));
+  quorum.agenda.cancel = (task) => world.clock.as(undefined, () => cancel(task));
+  const promptly = quorum.agenda.promptly.bind(quorum.agenda);
+  quorum.agenda.promptly = (run) => world.clock.as(undefined, () => promptly(run));
   const commit = quorum.commit.bind(quorum);
   quorum.commit = (changes = []) => {
     const owners = changes.map(({ path }) => quorum.tree.nodes.get(path)?.lifetime.owner);

@@ -101,7 +101,7 @@ function slowAcknowledgements(world: World, holders: Holders): void {
 
 /** Has the effect of a late write by the leader of a former folder. */
 function eraseAcknowledgement(peer: Peer): void {
-  const erase$ = peer.session.rx.set(PATH, '').pipe(tolerate('NO_NODE', 'CONNECTION_LOSS'));
+  const erase$ = peer.session.rx.set(PATH, '').pipe(tolerate('NO_NODE', 'CONNECTION_LOSS', 'THROTTLED'));
   erase$.subscribe({ error: (error: unknown) => peer.excuse(error) });
 }
 

@@ -9,7 +9,10 @@ export interface Holder {
   readonly shared: boolean;
 }
 
-/** Who has been told that they hold, and the rules among them. Those whose node was deleted by force are exempt. */
+/**
+ * Who has been told that they hold, and the rules among them. Those whose node was deleted by force are exempt.
+ * One that is frozen cannot be told that it no longer holds, so only its `isValid()` counts.
+ */
 export class Holders {
   readonly present = new Set<Holder>();
   /** The node of each holder that turns `suspended`. */
@@ -39,7 +42,8 @@ export class Holders {
       }
       this.gone.add(path);
       for (const { peer, lease } of this.present) {
-        if (lease.path === path) world.fail('a holder hears before its node goes', `${peer.name} holds ${path}`);
+        if (lease.path === path && !peer.host.frozen)
+          world.fail('a holder hears before its node goes', `${peer.name} holds ${path}`);
       }
     });
     world.requests.subscribe(({ request: { command, path } }) => command === 'sync' && this.unconfirmed.delete(path));
@@ -124,7 +128,7 @@ export class Holders {
     if (this.forfeited.has(lease.path)) world.fail('a hold resumes only with its node', describe(holder));
     this.unconfirmed.delete(lease.path);
     if (!this.wasForced(lease)) {
-      const others = [...this.present].filter((other) => !this.wasForced(other.lease));
+      const others = [...this.present].filter((other) => !this.wasForced(other.lease) && !other.peer.host.frozen);
       if (others.length > 0) world.count('holds side by side');
       this.checkRoom(holder, others);
       if (!world.ensemble.node(lease.path)) world.fail('a holder has a node', `${peer.name} lacks ${lease.path}`);

@@ -17,7 +17,7 @@ export function addOperator(world: World, cast: Cast, { folder, victim$ }: Targe
   if (!dice.chance(0.25)) return;
   const operator = cast.host('operator', { forceful: true });
   const remove = ({ session }: Peer, path: string): Observable<unknown> =>
-    session.rx.delete(path).pipe(tolerate('NO_NODE', 'CONNECTION_LOSS'));
+    session.rx.delete(path).pipe(tolerate('NO_NODE', 'CONNECTION_LOSS', 'THROTTLED'));
   if (folder)
     cast.repeat(operator, 3, (peer) => {
       const names = world.children(folder);

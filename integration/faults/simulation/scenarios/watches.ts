@@ -56,7 +56,7 @@ function writeSome(world: World): Round {
     };
     return range(dice.between(1, 5)).pipe(
       (dice.chance(0.5) ? mergeMap : concatMap)(() =>
-        write().pipe(tolerate('NO_NODE', 'NODE_EXISTS', 'NOT_EMPTY', 'CONNECTION_LOSS')),
+        write().pipe(tolerate('NO_NODE', 'NODE_EXISTS', 'NOT_EMPTY', 'CONNECTION_LOSS', 'THROTTLED')),
       ),
     );
   };
