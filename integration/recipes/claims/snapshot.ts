@@ -3,37 +3,42 @@ import { join } from 'node:path';
 import type { TestServer } from 'rxkeeper/testing';
 
 /**
- * Restarts a standalone server with nothing but `folders`, whose next sequence number is `next`. No request can set
- * that counter, so it comes from a snapshot.
+ * Restarts a standalone server with nothing but `folders`, whose next sequence number is `next`, and which are at
+ * `version`. No request can set these counters, so they come from a snapshot.
  */
-export async function restartWithCounters(server: TestServer, folders: readonly string[], next: number): Promise<void> {
+export async function restartWithCounters(
+  server: TestServer,
+  folders: readonly string[],
+  next: number,
+  version = 0,
+): Promise<void> {
   const dataDir = /^dataDir=(.*version-2)$/m.exec(await server.command('conf'))?.[1];
   if (!dataDir || !existsSync(dataDir)) {
     throw new Error('This test writes a snapshot, so it needs an installed ZooKeeper and not one in Docker.');
   }
   await server.kill();
   for (const file of readdirSync(dataDir)) rmSync(join(dataDir, file));
-  writeFileSync(join(dataDir, 'snapshot.0'), snapshot(folders, next));
+  writeFileSync(join(dataDir, 'snapshot.0'), snapshot(folders, next, version));
   await server.restart();
 }
 
-function snapshot(folders: readonly string[], next: number): Buffer {
+function snapshot(folders: readonly string[], next: number, version: number): Buffer {
   // The root's path is empty here, and "/" ends the list.
   const withParents = (path: string): string[] => path.split('/').map((_, at, all) => all.slice(0, at + 1).join('/'));
   const paths = [...new Set(['/zookeeper', ...folders].flatMap(withParents))];
-  const [version, databaseId, noSessions, noAcls] = [int(2), long(-1), int(0), int(0)];
+  const [format, databaseId, noSessions, noAcls] = [int(2), long(-1), int(0), int(0)];
   const content = Buffer.concat([
-    ...[Buffer.from('ZKSN'), version, databaseId, noSessions, noAcls],
-    ...paths.flatMap((path) => node(path, folders.includes(path) ? next : 0)),
+    ...[Buffer.from('ZKSN'), format, databaseId, noSessions, noAcls],
+    ...paths.flatMap((path) => (folders.includes(path) ? node(path, next, version) : node(path, 0, 0))),
     string('/'),
   ]);
   return Buffer.concat([content, long(adler32(content)), string('/')]);
 }
 
-function node(path: string, cversion: number): Buffer[] {
+function node(path: string, cversion: number, version: number): Buffer[] {
   const [noData, openAcl] = [int(0), long(-1)];
-  // Before cversion: czxid, mzxid, ctime, mtime and version. After it: aversion, ephemeralOwner and pzxid.
-  return [string(path), noData, openAcl, Buffer.alloc(36), int(cversion), Buffer.alloc(20)];
+  // Before the counters: czxid, mzxid, ctime and mtime. After them: aversion, ephemeralOwner and pzxid.
+  return [string(path), noData, openAcl, Buffer.alloc(32), int(version), int(cversion), Buffer.alloc(20)];
 }
 
 function adler32(bytes: Buffer): number {

@@ -47,11 +47,11 @@ describe('a claim', () => {
       ({ ensemble, session, other, at, expectObservable }) => {
         expectObservable(status(other), '^ 59999ms !').toBe('8ms h');
         expectObservable(status(session), '10ms ^ 59999ms !').toBe('12ms w 59991ms h');
-        at(60_004, () => (sent = ensemble.requests(session).map(({ command }) => command)));
+        at(60_004, () => (sent = ensemble.sent(session).map(({ command }) => command)));
       },
       { heartbeat: true, latencyMs: 1 },
     );
-    expect(sent.slice(-2)).toEqual(['set', 'children']);
+    expect(sent.slice(-2)).toEqual(['multi', 'children']);
   });
 });
 

@@ -27,8 +27,9 @@ export function makingFolder<T>(
       makingFolder(link, parentPath(folder), mode, unrooted),
       tolerate('NODE_EXISTS'),
     );
+  // The first try after making the folder is the usual way, and no repetition.
   return retry({
     delay: (error: unknown, count) =>
-      hasCode(error, 'NO_NODE') ? pauseBefore(count).pipe(mergeMap(make)) : throwError(() => error),
+      hasCode(error, 'NO_NODE') ? pauseBefore(count - 1).pipe(mergeMap(make)) : throwError(() => error),
   });
 }

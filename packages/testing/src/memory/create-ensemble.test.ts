@@ -1,7 +1,7 @@
 import { watchChildren, watchData, watchExists } from '@rxkeeper/core';
 import { connectionOf, type DriverListener } from '@rxkeeper/core/toolkit';
 import { createEnsemble, type EnsembleOptions, type MemoryEnsemble } from '@rxkeeper/testing';
-import { firstValueFrom, repeat, timer } from 'rxjs';
+import { firstValueFrom, merge, repeat, timer } from 'rxjs';
 import { TestScheduler } from 'rxjs/testing';
 import { NO_FAULTS, type Connection } from './connection';
 
@@ -213,16 +213,16 @@ describe('the tree', () => {
     ensemble.node('/app/a')?.data.fill(0);
     expect(ensemble.node('/app/a')).toEqual({ ...(await session.get('/a')), data: Buffer.from('text'), children: [] });
 
-    await firstValueFrom(watchData(session, '/a'));
-    await firstValueFrom(watchExists(session, '/b'));
-    await firstValueFrom(watchChildren(session, '/a'));
+    merge(watchData(session, '/a'), watchExists(session, '/b'), watchChildren(session, '/a')).subscribe();
+    await session.sync('/');
     expect(ensemble.watches(session)).toEqual([
       { kind: 'data', path: '/app/a' },
       { kind: 'data', path: '/app/b' },
       { kind: 'children', path: '/app/a' },
     ]);
     await session.delete('/a');
-    expect(ensemble.watches(session)).toEqual([{ kind: 'data', path: '/app/b' }]);
+    await session.sync('/');
+    expect(ensemble.watches(session)).toEqual(['/app/a', '/app/b'].map((path) => ({ kind: 'data', path })));
   });
 
   test('exists needs the right to read', async () => {
