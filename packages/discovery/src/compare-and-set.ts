@@ -1,6 +1,9 @@
 import { hasCode, isRecoverable, type NodeData, type Session, type Stat, ZooKeeperError } from '@rxkeeper/core';
-import { catchUp, createPersistent, readData, report } from '@rxkeeper/core/toolkit';
+import { catchUp, createPersistent, hasMulti, readData, report } from '@rxkeeper/core/toolkit';
 import { catchError, EMPTY, map, mergeMap, type Observable, of, tap, throwError } from 'rxjs';
+
+/** The version that ZooKeeper takes for "any". A node gets there after its version has wrapped. */
+const ANY_VERSION = -1;
 
 /**
  * Writes `data` if the node is still as it was read, or still missing. It emits `'written'`, or the error of a lost
@@ -19,7 +22,7 @@ export function compareAndSet(
       mergeMap((sure) => (sure ? throwError(() => loss) : of({ unknown: loss }))),
     );
   const write$: Observable<Stat | void> = before
-    ? session.rx.set(path, data, { version: before.stat.version })
+    ? replace(session, path, before.stat, data)
     : createPersistent(session, path, data);
   return write$.pipe(
     catchError((error: unknown) =>
@@ -31,6 +34,17 @@ export function compareAndSet(
       isRecoverable(error) && !hasCode(error, 'THROTTLED') ? afterLoss(error) : throwError(() => error),
     ),
   );
+}
+
+function replace(session: Session, path: string, { version }: Stat, data: Buffer): Observable<Stat> {
+  if (version !== ANY_VERSION || !hasMulti(session)) return session.rx.set(path, data, { version });
+  // The version that the write leads to can be compared, and a failed check undoes the write.
+  return session.rx
+    .multi([
+      { op: 'set', path, data },
+      { op: 'check', path, version: 0 },
+    ])
+    .pipe(map(([stat]) => stat));
 }
 
 function checkOverwritten(path: string, before: Stat, after: Stat): void {

@@ -129,6 +129,36 @@ test('a write that the server throttles is tried again, and counts once', async 
   expect(stored()).toBe('2');
 });
 
+describe('with a version that wraps', () => {
+  test.each([2 ** 31 - 1, -2, -1])('from %d, updates that race all count once', async (version) => {
+    await store('0');
+    ensemble.setVersion(path, version);
+    const results = await Promise.all([session, other, session, other].map(increment));
+    expect([results.toSorted(), stored()]).toEqual([[1, 2, 3, 4], '4']);
+  });
+
+  test("a lost write is built anew on another's across the wrap", async () => {
+    await store('0');
+    ensemble.setVersion(path, 2 ** 31 - 1);
+    ensemble.loseNextRequest(session, 'set', { path, cut: true });
+    const update = increment(session);
+    await firstValueFrom(session.state$.pipe(filter((state) => state === 'suspended')));
+    await other.set(path, '9');
+    ensemble.reconnect(session);
+    await expect(update).resolves.toBe(10);
+  });
+
+  test('at -1 and without multi, an update that overwrites another says so', async () => {
+    const basic = createEnsemble({ basicDriver: true });
+    const sessions = [basic.connect(), basic.connect()];
+    await sessions[0]!.create(path, '0', { parents: true });
+    basic.setVersion(path, -1);
+    const outcomes = await Promise.all(sessions.map((by) => increment(by).catch((error: unknown) => error)));
+    expect(outcomes).toMatchObject([1, { code: 'BAD_VERSION', message: expect.stringContaining('overwritten') }]);
+    await Promise.all(sessions.map((by) => by.close()));
+  });
+});
+
 describe('after a lost connection', () => {
   const nothing = async (): Promise<void> => {};
   const remake = (): Promise<unknown> => other.delete(path).then(() => store('5'));

@@ -1,13 +1,10 @@
-import { type Session, watchExists } from '@rxkeeper/core';
-import { childPath, childrenUntilChanged, dataUntilChanged } from '@rxkeeper/core/toolkit';
+import { type Session } from '@rxkeeper/core';
+import { childPath, dataUntilChanged, spacedListings } from '@rxkeeper/core/toolkit';
 import {
-  concat,
   defer,
   distinctUntilChanged,
   filter,
-  first,
   from,
-  ignoreElements,
   map,
   mergeAll,
   mergeMap,
@@ -76,8 +73,8 @@ export function watchEntries<T>(
       );
     };
 
-    return listingsOf(session, folder).pipe(
-      map(applyListing),
+    return spacedListings(session, folder).pipe(
+      map((listing) => applyListing(listing?.names ?? [])),
       mergeMap((newcomers) => mergeMany(newcomers.map(follow)).pipe(startWith(undefined))),
       // An emission costs as much as the folder is large, so an event that changes nothing must not get to it.
       filter(() => unread.size === 0 && awaited?.size === 0),
@@ -99,18 +96,6 @@ function mergeMany<T>(sources: Observable<T>[]): Observable<T> {
   return range(0, width).pipe(
     mergeMap((branch) => from(sources.slice(branch * width, (branch + 1) * width)).pipe(mergeAll())),
   );
-}
-
-/** Unlike `watchChildren` it repeats an equal listing, in which a child may have been made anew. */
-function listingsOf(session: Session, folder: string): Observable<string[]> {
-  const whilePresent$ = childrenUntilChanged(session, folder).pipe(
-    repeat(),
-    takeWhile((listing) => listing !== undefined, true),
-    map((listing) => listing?.names ?? []),
-  );
-  // Its `false` is no listing: it can tell of a former folder after a child of the present one has been read.
-  const untilPresent$ = watchExists(session, folder).pipe(first(Boolean), ignoreElements());
-  return concat(whilePresent$, untilPresent$).pipe(repeat());
 }
 
 /** Orders by id, the same in every locale. */

@@ -80,6 +80,28 @@ describe('in a large group', () => {
     expect(walks).toBeLessThan(10);
   });
 
+  test('when they leave one by one, the names that a watcher is sent grow with their number, not its square', () => {
+    const namesListed = (size: number): number => {
+      let listed = 0;
+      marbles(({ ensemble, session, other, at }) => {
+        const sizes: number[] = [];
+        for (const [index, name] of names(size).entries()) {
+          other.rx.create(name, '', { parents: true }).subscribe();
+          at(2 + index, () => other.rx.delete(name));
+        }
+        at(1, () => watchGroup(session, '/g').subscribe(({ length }) => sizes.push(length)));
+        at(size + 1000, () => {
+          // Each listing was emitted, so the sizes are those of the listings.
+          expect(ensemble.sent(session).filter(({ command }) => command === 'children')).toHaveLength(sizes.length);
+          expect(sizes.at(-1)).toBe(0);
+          listed = sizes.reduce((sum, length) => sum + length);
+        });
+      });
+      return listed;
+    };
+    expect(namesListed(2000) / namesListed(1000)).toBeLessThan(2.2);
+  });
+
   test('members that all change their data at once give one emission', () => {
     marbles(({ expectObservable, ensemble, session, other, at }) => {
       for (const name of names(200)) other.rx.create(name, '1', { parents: true }).subscribe();
