@@ -10,7 +10,8 @@ export interface StandardSchemaV1<Input = unknown, Output = Input> {
     /** Gives `{ value }` or `{ issues }`. */
     readonly validate: (value: unknown) => unknown;
     /** For the compiler only. */
-    readonly types?: { /** What it accepts. */ readonly input: Input; /** What it gives. */ readonly output: Output };
+    readonly types?:
+      { /** What it accepts. */ readonly input: Input; /** What it gives. */ readonly output: Output } | undefined;
   };
 }
 
