@@ -20,6 +20,7 @@ const ON_BOTH_DRIVERS = [
   'recipes/commit/commit',
   'recipes/core/watches',
   'recipes/discovery/discovery',
+  'recipes/partitions/partitions',
   'recipes/queues/queues',
 ];
 const everything = ['<rootDir>/{integration,examples}/**/*.test.ts'];
