@@ -1,6 +1,6 @@
 import { type Claim, type Session, whileHeld, withLease } from '@rxkeeper/core';
 import { createEnsemble, type MemoryEnsemble } from '@rxkeeper/testing';
-import { firstValueFrom, map, NEVER, type Observable, takeUntil, timer } from 'rxjs';
+import { firstValueFrom, map, NEVER, type Observable, take, takeUntil, tap, timer } from 'rxjs';
 import { endings, failure, marbles } from '../../core/test/marbles';
 import { lock, lockAll, type MultiLease, revoke } from '.';
 
@@ -64,6 +64,27 @@ describe('lockAll', () => {
       expectObservable(initials(both(session))).toBe('h-s-h-s-#', undefined, failure('LEASE_LOST'));
     });
   });
+
+  it.each([false, true])(
+    'takes and releases every lock on a server that throttles (basic driver: %s)',
+    (basicDriver) => {
+      const said: string[] = [];
+      const ensemble = marbles(
+        ({ ensemble, session, at }) => {
+          for (const command of ['create', 'children', 'exists', 'delete'])
+            ensemble.refuseNext(session, 'THROTTLED', command, { path: '/b', times: 3 });
+          at(0, () =>
+            initials(both(session)).pipe(
+              take(1),
+              tap((initial) => said.push(initial!)),
+            ),
+          );
+        },
+        { basicDriver },
+      );
+      expect([said, ensemble.tree()]).toEqual([['h'], expect.not.stringContaining('lock-')]);
+    },
+  );
 
   it('can ride out a disconnection', () => {
     marbles(({ ensemble, session, at, expectObservable }) => {

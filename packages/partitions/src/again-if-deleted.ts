@@ -1,7 +1,10 @@
 import { hasCode } from '@rxkeeper/core';
-import { type MonoTypeOperatorFunction, of, retry, throwError } from 'rxjs';
+import { pauseBefore } from '@rxkeeper/core/toolkit';
+import { type MonoTypeOperatorFunction, retry, throwError } from 'rxjs';
 
 /** Makes a member's node again when someone deletes it. The loss of one node is no reason to disturb the others. */
 export function againIfDeleted<T>(): MonoTypeOperatorFunction<T> {
-  return retry({ delay: (error: unknown) => (hasCode(error, 'LEASE_LOST') ? of(0) : throwError(() => error)) });
+  return retry({
+    delay: (error: unknown, count) => (hasCode(error, 'LEASE_LOST') ? pauseBefore(count) : throwError(() => error)),
+  });
 }

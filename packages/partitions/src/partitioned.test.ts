@@ -6,6 +6,7 @@ import { until } from '../../../integration/support/server';
 import { endings, failure, falseStarts, marbles } from '../../core/test/marbles';
 import { Fleet, numbered } from '../test/fleet';
 import { partitioned, type PartitionOptions } from '.';
+import { digestOf, encodeNames } from './layout';
 
 /** Emits a partition's name each time its work starts. */
 const starts = (session: Session, names: string, options?: Partial<PartitionOptions>): Observable<string> =>
@@ -143,6 +144,36 @@ describe('partitioned', () => {
   });
 });
 
+describe.each([false, true])('on a server that refuses requests (basic driver: %s)', (basicDriver) => {
+  it.each(['create', 'set', 'get', 'exists', 'children', 'delete'])('settles although %s is throttled', (command) => {
+    const fleet = new Fleet();
+    const ensemble = marbles(
+      ({ ensemble, session, other, at }) => {
+        for (const member of [session, other]) ensemble.refuseNext(member, 'THROTTLED', command, { times: 9 });
+        at(0, () => fleet.join(session, 'x', numbered(6)));
+        at(60_000, () => fleet.join(other, 'y', numbered(6)));
+        at(120_000, () => expect([fleet.isEven(6), fleet.starts]).toEqual([true, 9]));
+        at(120_001, () => fleet.leave('x'));
+        at(180_000, () => expect([fleet.isEven(6), fleet.starts]).toEqual([true, 12]));
+        at(180_001, () => fleet.leave());
+      },
+      { basicDriver },
+    );
+    expect([fleet.faults, ensemble.node('/p')]).toEqual([[], undefined]);
+  });
+
+  it('fails if a quota leaves no room for a lock, and the others take over', () => {
+    marbles(
+      ({ ensemble, session, other, expectObservable }) => {
+        ensemble.refuseNext(other, 'QUOTA_EXCEEDED', 'create', { path: '/p/locks' });
+        expectObservable(starts(session, 'ab')).toBe('(ab)-b');
+        expectObservable(starts(other, 'ab'), '-----^').toBe('-----#', undefined, failure('QUOTA_EXCEEDED'));
+      },
+      { basicDriver },
+    );
+  });
+});
+
 describe('when someone else writes in the folder', () => {
   const warnings = jest.spyOn(process, 'emitWarning');
   beforeEach(() => warnings.mockReset().mockImplementation());
@@ -194,6 +225,28 @@ describe('when someone else writes in the folder', () => {
       expectObservable(starts(session, 'ab')).toBe('(ab)');
     });
     expect(warnings.mock.calls).toEqual([[failure('INVALID_DATA')]]);
+  });
+
+  it.each([2 ** 31 - 1, -2, -1])("goes on when the version of a member's node has wrapped to %i", (version) => {
+    const ensemble = marbles(({ ensemble, session, other, at, expectObservable }) => {
+      at(5, () => ensemble.setVersion(firstIn(ensemble, '/p/members'), version));
+      expectObservable(starts(session, 'ab')).toBe('(ab) 5ms b');
+      expectObservable(starts(other, 'ab'), '6ms ^--!').toBe('6ms b');
+    });
+    expect(ensemble.node('/p/members')!.children).toHaveLength(1);
+  });
+
+  it('reports a list that was changed, and gives its members nothing until it is deleted', () => {
+    marbles(({ ensemble, session, other, at, expectObservable }) => {
+      const list = () => `/p/lists/${digestOf(encodeNames(['b']))}`;
+      expectObservable(starts(session, 'a')).toBe('a----a');
+      at(1, () => ensemble.disconnect(session));
+      expectObservable(starts(other, 'b'), '--^').toBe('--------b');
+      at(3, () => other.rx.set(list(), '["c"]'));
+      at(5, () => ensemble.reconnect(session));
+      at(8, () => other.rx.delete(list(), { recursive: true }).pipe(tolerate('NOT_EMPTY')));
+    });
+    expect(warnings).toHaveBeenCalledWith(failure('INVALID_DATA'));
   });
 
   it('gives nothing to a node that is no member', () => {

@@ -15,7 +15,9 @@ class JointNode extends Owned {
   }
 
   override get data$(): Observable<NodeData> {
-    return merge(...this.parts.map(({ data$ }) => data$)).pipe(tap({ error: () => (this.lost = true) }));
+    return merge(...this.parts.map((part) => (part.ownWatch ?? part).data$)).pipe(
+      tap({ error: () => (this.lost = true) }),
+    );
   }
 }
 

@@ -38,7 +38,7 @@ export function ownEphemeral(session: Session, path: string, options: EphemeralO
     };
 
     // The server names only the session that made a node, so its data must tell that session's subscribers apart.
-    const couldBeOurs = ({ data, stat }: NodeData): boolean => stat.version > 0 || data.equals(request.data);
+    const couldBeOurs = ({ data, stat }: NodeData): boolean => stat.mzxid !== stat.czxid || data.equals(request.data);
 
     const adopt = (): Owned => {
       const { epoch } = link;
