@@ -137,10 +137,21 @@ export class NativeConnection implements DriverConnection {
   private restoreWatches(link: Link): void {
     for (const request of this.watches.requests()) {
       link.send(request, (code, _, first, second) => {
-        const missed = this.link === link && this.watches.missed(request, code, first, second);
+        if (this.link !== link) return;
+        if (this.watches.wentBack(request, code, first, second)) return this.abandon(link);
+        const missed = this.watches.missed(request, code, first, second);
         if (missed) this.onWatch(missed, request.path);
       });
     }
+  }
+
+  /** A new handle cannot tell the server what the session has seen, so one that was restored from a copy accepts it. */
+  private abandon(link: Link): void {
+    if (this.over) return;
+    this.stop();
+    const reason = 'the server is behind: it has lost a change that the session has seen';
+    this.outbox.post(() => this.listener.ended('SESSION_EXPIRED', { server: link.address.server, reason }));
+    this.outbox.post(() => link.drop());
   }
 
   private onWatch(type: WatchEvent, path: string): void {

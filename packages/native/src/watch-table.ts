@@ -54,6 +54,12 @@ export class WatchTable {
     return watch.zxid === undefined ? 'created' : 'changed';
   }
 
+  /** Whether the answer to a watch's repeated request shows its node as older than the watcher has seen it. */
+  wentBack(request: WatchRequest, code: number, first: unknown, second: unknown): boolean {
+    const seen = this.tableOf(request).get(request.path)?.zxid ?? 0;
+    return (zxidOf(request, code, first, second) ?? Infinity) < seen;
+  }
+
   private tableOf(request: WatchRequest): Map<string, Watch> {
     return request.command === 'children' ? this.onChildren : this.onNodes;
   }
