@@ -3,7 +3,7 @@ import { type Acl, enqueue, lockHeld, type Session, updateConfig, watchChildren,
 import { catchUp } from 'rxkeeper/toolkit';
 import { firstValueFrom, type Observable } from 'rxjs';
 import { uniquePath, until, useServer } from '../../support/server';
-import { reaches, useSessions } from '../../support/sessions';
+import { useSessions } from '../../support/sessions';
 import { restartWithCounters } from '../claims/snapshot';
 
 const open = useSessions();
@@ -90,11 +90,11 @@ describe('a server with limits', () => {
 
 describe('a server that throttles', () => {
   const server = useServer({
-    systemProperties: { 'zookeeper.throttled_op_wait_time': '50', 'zookeeper.request_throttle_max_requests': '5' },
+    systemProperties: { 'zookeeper.throttled_op_wait_time': '2', 'zookeeper.request_throttle_max_requests': '5' },
   });
 
-  /** Keeps 2 000 slow requests in flight, until `count` of `victim`'s have been throttled. */
-  async function overload(noisy: Session, folder: string, victim: Session, count: number): Promise<void> {
+  /** Keeps 2 000 requests in flight, until `count` of `victim`'s have been throttled. */
+  async function overload(noisy: Session, victim: Session, count: number): Promise<void> {
     let [throttled, sent] = [0, 0];
     const listen = (message: unknown): void => {
       const { sessionId, error } = message as Record<string, string>;
@@ -102,7 +102,7 @@ describe('a server that throttles', () => {
     };
     const ask = async (): Promise<void> => {
       while (throttled < count && sent++ < 500_000)
-        await noisy.children(folder).catch((error) => expect(error.code).toBe('THROTTLED'));
+        await noisy.sync('/').catch((error) => expect(error.code).toBe('THROTTLED'));
     };
     subscribe('rxkeeper:request', listen);
     await Promise.all(times(2000, ask)).finally(() => unsubscribe('rxkeeper:request', listen));
@@ -111,13 +111,10 @@ describe('a server that throttles', () => {
 
   it('kills no watch, and lets every release and update through in the end', async () => {
     const [path, noisy, session] = [uniquePath(), open(server.connectString), open(server.connectString)];
-    await Promise.all([reaches(noisy, 'connected'), reaches(session, 'connected')]);
     await updateConfig(session, `${path}/count`, () => 0);
-    await noisy.create(`${path}/large`);
-    await noisy.multi(times(2000, (n) => ({ op: 'create', path: `${path}/large/${n}` }) as const));
     const listings = record(watchChildren(session, `${path}/lock`));
     let overloaded = true;
-    const load = overload(noisy, `${path}/large`, session, 30).finally(() => (overloaded = false));
+    const load = overload(noisy, session, 30).finally(() => (overloaded = false));
     let rounds = 0;
     const work = async (): Promise<void> => {
       while (overloaded) {
