@@ -2,7 +2,7 @@ import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { join } from 'node:path';
 import { connect, type Session } from 'rxkeeper';
-import { startZooKeeper, type TestServer } from 'rxkeeper/testing';
+import { startZooKeeper, type TestServer, type ZooKeeperOptions } from 'rxkeeper/testing';
 import { pythonWithKazoo } from '../support/peers';
 import type { Contestant, Name } from './contestant';
 
@@ -15,7 +15,7 @@ export interface Entry {
   readonly delayed?: boolean;
 }
 
-/** One server, and the contestants that take turns on it. */
+/** A server or an ensemble, and the contestants that take turns on it. */
 export interface Arena {
   readonly server: TestServer;
   /** For setting the stage. It is idle while a contestant runs. */
@@ -27,15 +27,19 @@ export interface Arena {
   close(): Promise<void>;
 }
 
-export async function openArena(contestants: Record<Name, Contestant>, forceSync: boolean): Promise<Arena> {
-  const zookeeper = await startZooKeeper({ forceSync, jvm: 'throughput', containerCheckIntervalMs: 60_000 });
-  const proxy = await startDelayProxy(zookeeper.connectString);
+/** Measures rxkeeper against itself. Gives rows of: the work, a small case, a large case and their ratio. */
+export type Measurement = (arena: Arena, rounds: number) => Promise<string[][]>;
+
+export async function openArena(contestants: Record<Name, Contestant>, servers: ZooKeeperOptions): Promise<Arena> {
+  const zookeeper = await startZooKeeper({ ...servers, jvm: 'throughput', containerCheckIntervalMs: 60_000 });
+  const proxy = await startDelayProxy(zookeeper.servers[0].address);
   const session = connect({ servers: zookeeper.connectString });
   let folders = 0;
 
   async function run({ who, work, numbers, delayed }: Entry): Promise<number[]> {
     const path = await session.create(`/run-${++folders}`);
     const result = await contestants[who].run(work, (delayed ? proxy : zookeeper).connectString, path, numbers);
+    await session.sync(path);
     const left = await session.children(path);
     if (work !== 'drain' && left.length > 0) throw new Error(`${who} left ${left[0]} behind at "${work}".`);
     await session.delete(path, { recursive: true });

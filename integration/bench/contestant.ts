@@ -4,7 +4,7 @@ import { createInterface } from 'node:readline';
 import type { Readable, Writable } from 'node:stream';
 import { compileWithCurator, pythonWithKazoo } from '../support/peers';
 
-export const NAMES = ['rxkeeper', 'Curator', 'kazoo', 'floor'] as const;
+export const NAMES = ['rxkeeper', 'native', 'Curator', 'kazoo', 'floor'] as const;
 export type Name = (typeof NAMES)[number];
 
 /** Far beyond any run's own limit. */
@@ -44,6 +44,7 @@ export async function startContestants(): Promise<{ all: Record<Name, Contestant
   const node = (file: string): string[] => ['--expose-gc', '--import', 'tsx', source(file)];
   const all = {
     rxkeeper: new Contestant('rxkeeper', process.execPath, node('rxkeeper.ts')),
+    native: new Contestant('native', process.execPath, [...node('rxkeeper.ts'), 'native']),
     Curator: new Contestant('Curator', 'java', ['-cp', java.classPath, 'CuratorContestant']),
     kazoo: new Contestant('kazoo', python, [source('kazoo_contestant.py')]),
     floor: new Contestant('floor', process.execPath, node('floor.ts')),

@@ -22,18 +22,14 @@ export function rateOf(rounds: readonly number[][]): Figure {
   return figureOf(rounds.map(([done, ms]) => (done * 1000) / ms));
 }
 
+export function rounded(value: number): string {
+  return value.toFixed(value >= 100 ? 0 : value >= 10 ? 1 : 2);
+}
+
 export function show({ value, spread }: Figure): string {
-  return `${value >= 100 ? value.toFixed(0) : value.toFixed(2)} ±${(spread * 100).toFixed(0)}%`;
+  return `${rounded(value)} ±${(spread * 100).toFixed(0)}%`;
 }
 
-/** A ratio beside its target, if it has one. */
-export function judge(ratio: number, of: string, target: { atLeast?: number; atMost?: number } = {}): string {
-  const { atLeast, atMost } = target;
-  const text = `${ratio.toFixed(2)} × ${of}`;
-  if (atLeast !== undefined) return `${text} (≥ ${atLeast}: ${verdict(ratio >= atLeast)})`;
-  return atMost === undefined ? text : `${text} (≤ ${atMost}: ${verdict(ratio <= atMost)})`;
-}
-
-export function verdict(met: boolean): string {
-  return met ? 'met' : 'MISSED';
+export function times(ratio: number, of: string): string {
+  return `${ratio.toFixed(2)} × ${of}`;
 }

@@ -1,26 +1,31 @@
 import { cpus } from 'node:os';
 import { parseArgs } from 'node:util';
 import { type Arena, openArena } from './arena';
-import { NAMES, startContestants } from './contestant';
-import { type Measurement, RACES, warmUp } from './races';
-import { FOOTPRINT, SCALING } from './scaling';
+import { startContestants } from './contestant';
+import { ALONE, HEADLINE, type Stage, STAGES } from './plan';
+import { head, line, publish, publishHeadline, raceHead, raceLine } from './publish';
+import { type Outcome, RACES, warmUp } from './races';
 
-const WORKS = Object.keys({ ...RACES, ...SCALING, ...FOOTPRINT });
-const USAGE = `Usage: scripts/bench [work...] [--force-sync off|on|both] [--rounds N] [--no-warm-up]
+const WORKS = Object.keys({ ...RACES, ...ALONE });
+const USAGE = `Usage: scripts/bench [work...] [--headline | --on SERVERS] [--write] [--rounds N] [--no-warm-up]
 
   work           any of ${WORKS.join(', ')}; default: all
-  --force-sync   whether the server waits for the disk; default: both
-  --rounds       1 to 99, default 15; work on queues takes a fifth as many
+  --headline     only the rows of the chart, beside Curator and kazoo
+  --on           only no-sync (one server), sync (one that waits for the disk) or three (an ensemble)
+  --write        puts the tables into docs/performance.md and the README, and draws docs/performance.svg
+  --rounds       1 to 99, default 9; work on queues takes a third as many
   --no-warm-up   for trying the command out; unfair to the JVM
 
-It exits with 1 if a run's result is wrong. A missed target is only marked.`;
+It exits with 1 if a run's result is wrong.`;
 
 function readArguments() {
   const { values, positionals } = parseArgs({
     allowPositionals: true,
     options: {
-      'force-sync': { type: 'string', default: 'both' },
-      rounds: { type: 'string', default: '15' },
+      headline: { type: 'boolean', default: false },
+      on: { type: 'string' },
+      write: { type: 'boolean', default: false },
+      rounds: { type: 'string', default: '9' },
       'no-warm-up': { type: 'boolean', default: false },
       help: { type: 'boolean', default: false },
     },
@@ -28,44 +33,65 @@ function readArguments() {
   const unknown = positionals.find((name) => !WORKS.includes(name));
   if (unknown !== undefined) throw new Error(`There is no work called "${unknown}".`);
   if (!/^[1-9]\d?$/.test(values.rounds)) throw new Error('--rounds takes a whole number from 1 to 99.');
-  const modes = ['off', 'on'].filter((mode) => [mode, 'both'].includes(values['force-sync']));
-  if (modes.length === 0) throw new Error('--force-sync takes off, on or both.');
-  const works = positionals.length > 0 ? positionals : WORKS;
-  return { works, modes, rounds: Number(values.rounds), warm: !values['no-warm-up'], help: values.help };
+  if (values.headline && values.on) throw new Error('Give either --headline or --on.');
+  if (values.write && positionals.length > 0) throw new Error('--write takes whole tables, so name no work.');
+  const chosen = (names: readonly string[] = []) =>
+    names.filter((name) => positionals.length === 0 || positionals.includes(name));
+  const stages = (values.headline ? [HEADLINE] : STAGES.filter(({ name }) => name === (values.on ?? name)))
+    .map((stage) => ({ ...stage, races: chosen(stage.races), alone: chosen(stage.alone) }))
+    .filter(({ races, alone }) => races.length + alone.length > 0);
+  if (stages.length === 0) throw new Error('Nothing is measured for this choice of work and servers.');
+  return { stages, rounds: Number(values.rounds), warm: !values['no-warm-up'], write: values.write, help: values.help };
 }
 
 type Settings = ReturnType<typeof readArguments>;
 
-/** Prints a Markdown table, each row as soon as it is measured. */
-async function tabulate(arena: Arena, settings: Settings, heads: string[], all: Record<string, Measurement>) {
-  const chosen = Object.keys(all).filter((name) => settings.works.includes(name));
-  if (chosen.length === 0) return;
-  const print = (cells: string[]): void => console.log(`| ${cells.join(' | ')} |`);
-  console.log();
-  print(heads);
-  print(heads.map(() => '---'));
-  for (const name of chosen) (await all[name](arena, settings.rounds)).forEach(print);
+async function settingOf(arena: Arena, { servers }: Stage, rounds: number): Promise<string> {
+  const [version] = /\d+\.\d+\.\d+/.exec(await arena.server.command('srvr')) ?? [];
+  const zookeeper = `${servers.servers === 3 ? 'Three servers' : 'One server'} of ZooKeeper ${version}`;
+  const machine = `${cpus().length} cores of ${cpus()[0].model.trim()}, Node.js ${process.versions.node}`;
+  return `${zookeeper} with \`forceSync\` ${servers.forceSync ? 'on' : 'off'}, ${machine}, ${rounds} rounds.`;
+}
+
+/** Prints Markdown tables, each row as soon as it is measured. */
+async function perform(arena: Arena, stage: Stage, { rounds, write }: Settings): Promise<void> {
+  const { name, contestants, races, alone = [] } = stage;
+  const setting = await settingOf(arena, stage, rounds);
+  const lines: string[] = [];
+  const print = (text: string): void => {
+    lines.push(text);
+    console.log(text);
+  };
+  const headline: Outcome[] = [];
+
+  print(setting);
+  if (races.length > 0) print(`\n${raceHead(contestants)}`);
+  for (const race of races) {
+    for (const outcome of await RACES[race](arena, contestants, rounds)) {
+      print(raceLine(outcome, contestants));
+      if (HEADLINE.races.includes(race) && !outcome.minor) headline.push(outcome);
+    }
+  }
+  if (write && (name === HEADLINE.name || name === STAGES[0].name)) publishHeadline(headline, setting);
+  if (alone.length > 0) print(`\n${head(['rxkeeper alone', 'small', 'large', 'large against small'])}`);
+  for (const work of alone) for (const cells of await ALONE[work](arena, rounds)) print(line(cells));
+  if (write && name !== HEADLINE.name) publish(name, lines);
 }
 
 async function measure(settings: Settings): Promise<void> {
   const contestants = await startContestants();
   try {
-    console.log(`${cpus().length} × ${cpus()[0].model}, Node ${process.version}`);
-    console.log(`Medians of ${settings.rounds} interleaved rounds, ± half their interquartile range.`);
-    for (const mode of settings.modes) {
-      const arena = await openArena(contestants.all, mode === 'on');
+    for (const stage of settings.stages) {
+      const arena = await openArena(contestants.all, stage.servers);
       try {
-        const [version] = /\d+\.\d+\.\d+/.exec(await arena.server.command('srvr')) ?? [];
-        console.log(`\nZooKeeper ${version}, forceSync ${mode}`);
-        if (settings.warm) console.error('==> Warming up, for about a minute.');
-        if (settings.warm) await warmUp(arena);
-        await tabulate(arena, settings, ['work', ...NAMES, 'rxkeeper against them'], RACES);
-        const alone = { ...SCALING, ...(mode === 'off' && FOOTPRINT) };
-        await tabulate(arena, settings, ['rxkeeper alone', 'small', 'large', 'large against small'], alone);
+        console.error(`\n==> ${stage.name}, after ${process.uptime().toFixed(0)} s`);
+        if (settings.warm) await warmUp(arena, stage.contestants, stage === settings.stages[0]);
+        await perform(arena, stage, settings);
       } finally {
         await arena.close();
       }
     }
+    console.error(`\n==> Done after ${process.uptime().toFixed(0)} s.`);
   } finally {
     await contestants.stop();
   }

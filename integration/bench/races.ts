@@ -1,84 +1,99 @@
-// The work that all four contestants do. Each race gives rows of: the work, four figures and the ratios.
+// The work that all contestants do.
 import type { Arena, Entry } from './arena';
-import { type Name, NAMES } from './contestant';
-import { type Figure, figureOf, judge, quantile, rateOf, show } from './figures';
+import type { Name } from './contestant';
+import { type Figure, figureOf, quantile, rateOf } from './figures';
 
-export type Measurement = (arena: Arena, rounds: number) => Promise<string[][]>;
+/** One row: a figure for each contestant. Of a time less is better, of a rate more. */
+export interface Outcome {
+  readonly work: string;
+  readonly unit: '/s' | 'ms';
+  readonly figures: Partial<Record<Name, Figure>>;
+  /** Left out of the headline. */
+  readonly minor?: boolean;
+}
 
-const LIMIT_MS = 3000;
-const DRAIN_LIMIT_MS = 60_000;
-/** kazoo lists the whole queue for each item, and would take minutes. */
-const KAZOO_DRAIN_LIMIT_MS = 3000;
+export type Race = (arena: Arena, names: readonly Name[], rounds: number) => Promise<Outcome[]>;
+
+const ROUND_MS = 400;
 const SESSION_TIMEOUT_MS = 15_000;
+const DRAIN_LIMIT_MS = 4000;
 
-const byAll = (work: string, numbers: number[], delayed = false): Entry[] =>
-  NAMES.map((who) => ({ who, work, numbers, delayed }));
-
-/** A JVM compiles a method fully after about 15 000 calls. The server's needs that as much as Curator's. */
-export async function warmUp(arena: Arena): Promise<void> {
-  const entries = [
-    ...byAll('lock', [16_000, 15_000, 1]),
-    ...byAll('lock', [8000, 8000, 8]),
-    ...byAll('elect', [1500, 2, SESSION_TIMEOUT_MS]),
-    ...byAll('drain', [4000, 8000, 64, 1, 0, 1]),
-  ];
+/**
+ * A JVM compiles a method fully after about 15 000 calls. A new server needs that as much as Curator does, but the
+ * contestants are warm from the first server on.
+ */
+export async function warmUp(arena: Arena, names: readonly Name[], first: boolean): Promise<void> {
   // Python has no compiler to warm up.
-  for (const entry of entries) if (entry.who !== 'kazoo') await arena.run(entry);
+  for (const who of first ? names.filter((name) => name !== 'kazoo') : (['rxkeeper', 'Curator'] as const)) {
+    const cycles = who === 'Curator' || !first ? 16_000 : 6000;
+    await arena.run({ who, work: 'lock', numbers: [cycles, 10_000, 8] });
+    if (!first) continue;
+    await arena.run({ who, work: 'lock', numbers: [cycles, 10_000, 1] });
+    await arena.run({ who, work: 'elect', numbers: [cycles / 10, 2, SESSION_TIMEOUT_MS] });
+    await arena.run({ who, work: 'drain', numbers: [cycles / 4, 8000, 64, 1, 0, 1] });
+  }
 }
 
-function rateRow(work: string, rates: Figure[], overPeer?: number, overFloor?: number): string[] {
-  const [own, curator, kazoo, floor] = rates.map(({ value }) => value);
-  const peer = judge(own / Math.max(curator, kazoo), curator > kazoo ? 'Curator' : 'kazoo', { atLeast: overPeer });
-  return [work, ...rates.map(show), `${peer}; ${judge(own / floor, 'floor', { atLeast: overFloor })}`];
+/** How many times as fast as `other` rxkeeper is. */
+export function lead({ unit, figures }: Outcome, other: Name): number {
+  const ratio = figures.rxkeeper!.value / figures[other]!.value;
+  return unit === 'ms' ? 1 / ratio : ratio;
 }
 
-function locking(work: string, entries: Entry[], overPeer: number, overFloor?: number): Measurement {
-  return async (arena, rounds) => [
-    rateRow(work, (await arena.interleave(entries, rounds)).map(rateOf), overPeer, overFloor),
-  ];
+async function figuresOf(
+  arena: Arena,
+  names: readonly Name[],
+  rounds: number,
+  entry: Omit<Entry, 'who'>,
+): Promise<(read: (rounds: number[][]) => Figure) => Outcome['figures']> {
+  const results = await arena.interleave(
+    names.map((who) => ({ who, ...entry })),
+    rounds,
+  );
+  return (read) => Object.fromEntries(names.map((who, at) => [who, read(results[at])]));
+}
+
+function locking(work: string, contenders: number, delayed = false): Race {
+  // The first and the last pass through the line are not typical, so a long line gets longer.
+  const entry = { work: 'lock', numbers: [100_000, ROUND_MS + 4 * contenders, contenders], delayed };
+  return async (...field) => [{ work, unit: '/s', figures: (await figuresOf(...field, entry))(rateOf) }];
 }
 
 /** A quantile of all rounds' samples together, as one round has too few for the 99th percentile. */
-function latencyRow(work: string, results: number[][][], share: number, atMost?: number): string[] {
-  const figures = results.map((rounds) => ({
+function latency(share: number): (rounds: number[][]) => Figure {
+  return (rounds) => ({
     value: quantile(rounds.flat(), share),
     spread: figureOf(rounds.map((samples) => quantile(samples, share))).spread,
-  }));
-  return [work, ...figures.map(show), judge(figures[0].value / figures[1].value, "Curator's time", { atMost })];
+  });
 }
 
-export const RACES: Record<string, Measurement> = {
-  lock: locking('lock and release, alone (/s)', byAll('lock', [700, LIMIT_MS, 1]), 1.3, 0.8),
-  'lock-2ms': locking('the same with 2 ms of latency (/s)', byAll('lock', [50, LIMIT_MS, 1], true), 1.4),
-  'lock-8': locking('hand-overs among 8 (/s)', byAll('lock', [500, LIMIT_MS, 8]), 1.1),
-  'lock-64': locking('hand-overs among 64 (/s)', byAll('lock', [640, LIMIT_MS, 64]), 1.1),
+function electing(work: string, numbers: number[], delayed: boolean, tail?: string): Race {
+  return async (...field) => {
+    const figures = await figuresOf(...field, { work: 'elect', numbers, delayed });
+    const median: Outcome = { work, unit: 'ms', figures: figures(latency(0.5)) };
+    return tail ? [median, { work: tail, unit: 'ms', figures: figures(latency(0.99)), minor: true }] : [median];
+  };
+}
 
-  async election(arena, rounds) {
-    const results = await arena.interleave(byAll('elect', [60, 8, SESSION_TIMEOUT_MS]), rounds);
-    return [
-      latencyRow('resignation to next leader, median (ms)', results, 0.5, 1),
-      latencyRow('the same, 99th percentile (ms)', results, 0.99, 1),
-    ];
-  },
+function draining(work: string, prefetch: number): Race {
+  const entry = { work: 'drain', numbers: [10_000, DRAIN_LIMIT_MS, prefetch, 1, 0, 1] };
+  return async (arena, names, rounds) => [
+    { work, unit: '/s', figures: (await figuresOf(arena, names, Math.ceil(rounds / 3), entry))(rateOf) },
+  ];
+}
 
-  // A wait of over half the session timeout outlasts a lease.
-  async 'election-after-wait'(arena, rounds) {
-    const results = await arena.interleave(byAll('elect', [1, 520, 1000]), rounds);
-    return [latencyRow('the same after a long wait, median (ms)', results, 0.5)];
-  },
+/** A wait of over half the session timeout outlasts a lease. */
+const AFTER_A_WAIT = [1, 520, 1000];
 
-  // The peers take one item at a time, so their figures serve both rows.
-  async drain(arena, rounds) {
-    const draining = (who: Name, prefetch: number): Entry => {
-      const limitMs = who === 'kazoo' ? KAZOO_DRAIN_LIMIT_MS : DRAIN_LIMIT_MS;
-      return { who, work: 'drain', numbers: [10_000, limitMs, prefetch, 1, 0, 1] };
-    };
-    const entries = [...NAMES.map((who) => draining(who, 64)), draining('rxkeeper', 1), draining('floor', 1)];
-    const results = await arena.interleave(entries, Math.ceil(rounds / 5));
-    const [own, curator, kazoo, floor, ownSingly, floorSingly] = results.map(rateOf);
-    return [
-      rateRow('draining 10 000 items, prefetch 64 (/s)', [own, curator, kazoo, floor], 5),
-      rateRow('the same, prefetch 1 (/s)', [ownSingly, curator, kazoo, floorSingly]),
-    ];
-  },
+export const RACES: Record<string, Race> = {
+  lock: locking('lock and release, alone', 1),
+  'lock-2ms': locking('lock and release, 2 ms away', 1, true),
+  'lock-8': locking('hand-overs among 8', 8),
+  'lock-8-2ms': locking('hand-overs among 8, 2 ms away', 8, true),
+  'lock-64': locking('hand-overs among 64', 64),
+  election: electing('time to the next leader', [50, 8, SESSION_TIMEOUT_MS], false, 'its 99th percentile'),
+  'election-2ms': electing('time to the next leader, 2 ms away', [20, 15, SESSION_TIMEOUT_MS], true),
+  'election-2ms-after-wait': electing('the same after a long wait', AFTER_A_WAIT, true),
+  drain: draining('draining a queue, prefetch 64', 64),
+  'drain-singly': draining('draining a queue, prefetch 1', 1),
 };

@@ -1,11 +1,10 @@
-// rxkeeper against itself. Each measurement gives rows of: the work, a small case, a large case and their ratio.
+// rxkeeper against itself.
 import { filter, firstValueFrom, type Observable, share } from 'rxjs';
 import { connect, type Session, watchGroup, watchTree } from 'rxkeeper';
 import { traffic } from '../support/server';
-import type { Arena, Entry } from './arena';
+import type { Arena, Entry, Measurement } from './arena';
 import { inParallel } from './contestants/serve';
-import { judge, rateOf, show, verdict } from './figures';
-import type { Measurement } from './races';
+import { rateOf, show, times } from './figures';
 
 const LIMIT_MS = 30_000;
 
@@ -16,8 +15,8 @@ function draining(items: number, { prefetch = 64, consumers = 1, handlerMs = 0, 
 function costPerItem(kind: string, priorities: number): Measurement {
   return async (arena, rounds) => {
     const entries = [2000, 20_000].map((items) => draining(items, { priorities }));
-    const [small, large] = (await arena.interleave(entries, Math.ceil(rounds / 5))).map(rateOf);
-    const ratio = judge(small.value / large.value, 'the cost per item', { atMost: 1.3 });
+    const [small, large] = (await arena.interleave(entries, Math.ceil(rounds / 3))).map(rateOf);
+    const ratio = times(small.value / large.value, 'the cost per item');
     return [[`${kind} of 2 000 and of 20 000 items (/s)`, show(small), show(large), ratio]];
   };
 }
@@ -51,14 +50,14 @@ function watching(kind: string, watch: (session: Session, path: string) => Obser
   return async (arena) => {
     const [small, large] = [await requestsFor(arena, 500, watch), await requestsFor(arena, 5000, watch)];
     const work = `a change, an arrival and a removal in a ${kind} of 500 and of 5 000 (requests)`;
-    return [[work, `${small}`, `${large}`, `the same number: ${verdict(small === large)}`]];
+    return [[work, `${small}`, `${large}`, times(large / small, 'the requests')]];
   };
 }
 
 function heap(what: string, work: string): Measurement {
   return async (arena) => {
     const [early, late] = (await arena.run({ who: 'rxkeeper', work, numbers: [100_000] })).map((it) => it / 1e6);
-    const growth = `${(late - early).toFixed(2)} MB more (≤ 2: ${verdict(late - early <= 2)})`;
+    const growth = `${(late - early).toFixed(2)} MB more`;
     return [[`heap after 10 000 and 100 000 ${what} (MB)`, early.toFixed(2), late.toFixed(2), growth]];
   };
 }
@@ -69,13 +68,12 @@ export const SCALING: Record<string, Measurement> = {
 
   async consumers(arena, rounds) {
     const entries = [1, 4].map((consumers) => draining(250 * consumers, { prefetch: 1, consumers, handlerMs: 5 }));
-    const [one, four] = (await arena.interleave(entries, Math.ceil(rounds / 5))).map(rateOf);
-    const ratio = judge(four.value / one.value, 'the rate', { atLeast: 3 });
+    const [one, four] = (await arena.interleave(entries, Math.ceil(rounds / 3))).map(rateOf);
+    const ratio = times(four.value / one.value, 'the rate');
     return [['1 and 4 consumers, with a handler that waits 5 ms (/s)', show(one), show(four), ratio]];
   },
 };
 
-/** What does not depend on the disk, and so is measured with `forceSync` off only. */
 export const FOOTPRINT: Record<string, Measurement> = {
   group: watching('group', watchGroup),
   tree: watching('tree', (session, path) => {

@@ -1,57 +1,65 @@
-// The fewest requests that each protocol needs, on the bare binding: no leases, no recovery, no checks of input.
+// The fewest requests that each protocol needs, on the wire driver's bare connection: no leases, no recovery, no checks.
 import { randomUUID } from 'node:crypto';
-import { type Completion, type Handle, loadBinding } from '../../../packages/native/src/binding';
+import type { Mode } from 'rxkeeper';
+import {
+  type Command,
+  type DriverCommands,
+  type DriverConnection,
+  type DriverRequest,
+  wireDriver,
+} from 'rxkeeper/toolkit';
 import { checkingItems, contend, inParallel, Quota, serve, SESSION_TIMEOUT_MS, succeed } from './serve';
 
-const [PERSISTENT, EPHEMERAL, SEQUENTIAL] = [0, 1, 2];
-const NO_NODE = -101;
 const NO_DATA = Buffer.alloc(0);
-const newHandle = loadBinding();
-
-function call<T>(issue: (done: Completion) => number): Promise<T | undefined> {
-  return new Promise((resolve, reject) => {
-    const refusal = issue((code, message, first, second) => {
-      if (code === 0 || code === NO_NODE) resolve(code === 0 ? ((second ?? first ?? true) as T) : undefined);
-      else reject(new Error(message));
-    });
-    if (refusal !== 0) reject(new Error(`The binding refused a call with ${refusal}.`));
-  });
-}
+const ignore = (): void => undefined;
 
 class Client {
-  readonly connected: Promise<void>;
-  private readonly handle: Handle = newHandle();
-  private onDeleted = (): void => undefined;
+  readonly connected: Promise<unknown>;
+  private connection!: DriverConnection;
+  private onDeleted = ignore;
 
-  constructor(servers: string, timeout: number) {
-    this.connected = new Promise((resolve) => {
-      this.handle.emit = (event) => (event === 'connect' ? resolve() : event === 'deleted' && this.onDeleted());
+  constructor(servers: string, sessionTimeoutMs: number) {
+    this.connected = new Promise((connected, ended) => {
+      this.connection = wireDriver.open(
+        { servers: servers.split(','), sessionTimeoutMs, auth: [], maxRequestBytes: 2 ** 20 - 1 },
+        { connected, ended, disconnected: ignore, vouched: ignore, watchFired: () => this.onDeleted() },
+      );
     });
-    const quiet = { debug_level: 0, host_order_deterministic: true, response_counter_limit: 2 ** 31 - 1 };
-    this.handle.init({ connect: servers, timeout, client_id: undefined, client_password: undefined, ...quiet });
   }
 
-  create(path: string, data: Buffer, flags: number): Promise<string | undefined> {
-    return call((done) => this.handle.a_create(path, data, flags, done));
+  /** Resolves with `undefined` for a missing node. */
+  send<C extends Command>(request: DriverRequest<C>): Promise<DriverCommands[C]['result'] | undefined> {
+    return new Promise((resolve, reject) =>
+      this.connection.send(request, (answer) => {
+        if (!answer.error) resolve(answer.result);
+        else if (answer.error === 'NO_NODE') resolve(undefined);
+        else reject(new Error(answer.error));
+      }),
+    );
   }
 
-  get(path: string, watch: boolean): Promise<Buffer | undefined> {
-    return call((done) => this.handle.a_get(path, watch, done));
+  create(path: string, mode: Mode, data: Buffer = NO_DATA): Promise<string | undefined> {
+    return this.send<'create'>({ command: 'create', path, data, mode });
   }
 
   async children(path: string): Promise<string[]> {
-    return (await call<string[]>((done) =>
-      this.handle.a_get_children2(path, false, (code, message, names) => done(code, message, names)),
-    ))!;
+    return (await this.send<'children'>({ command: 'children', path, watch: false }))!.names;
   }
 
   delete(path: string): Promise<unknown> {
-    return call((done) => this.handle.a_delete_(path, -1, done));
+    return this.send<'delete'>({ command: 'delete', path, version: -1 });
+  }
+
+  deleteAll(paths: string[]): Promise<void> {
+    const operations = paths.map((path) => ({ command: 'delete' as const, path, version: -1 }));
+    return new Promise((resolve, reject) =>
+      this.connection.multi!(operations, ({ error }) => (error ? reject(new Error(error)) : resolve())),
+    );
   }
 
   /** Resolves with its node when that is the first in `folder`. */
   async acquire(folder: string): Promise<string> {
-    const created = this.create(`${folder}/_c_${randomUUID()}-lock-`, NO_DATA, EPHEMERAL | SEQUENTIAL);
+    const created = this.create(`${folder}/_c_${randomUUID()}-lock-`, 'ephemeral-sequential');
     let names = await this.children(folder);
     const node = (await created)!;
     const own = node.slice(-10);
@@ -60,13 +68,13 @@ class Client {
       for (const name of names) if (name.slice(-10) < own && name.slice(-10) > ahead.slice(-10)) ahead = name;
       if (!ahead) return node;
       const deleted = new Promise<void>((resolve) => (this.onDeleted = resolve));
-      if (await this.get(`${folder}/${ahead}`, true)) await deleted;
+      if (await this.send<'get'>({ command: 'get', path: `${folder}/${ahead}`, watch: true })) await deleted;
       names = await this.children(folder);
     }
   }
 
-  close(): void {
-    this.handle.close();
+  close(): Promise<void> {
+    return new Promise((resolve) => this.connection.close(resolve));
   }
 }
 
@@ -80,9 +88,7 @@ async function withClients(
   await Promise.all(clients.map(({ connected }) => connected));
   const result = await use(clients);
   await Promise.all(clients.map((client) => client.children('/')));
-  // The binding must not be closed from within one of its callbacks.
-  await new Promise(setImmediate);
-  for (const client of clients) client.close();
+  await Promise.all(clients.map((client) => client.close()));
   return result;
 }
 
@@ -110,10 +116,10 @@ void serve({
 
   drain: (servers, path, items, limitMs, prefetch) =>
     withClients(servers, 1, async ([client]) => {
-      const enqueue = (n: number) =>
-        client.create(`${path}/${randomUUID()}-queue-50-`, Buffer.from(`${n}`), SEQUENTIAL);
-      await inParallel(items, 128, enqueue);
-      await client.create(`${path}/claims`, NO_DATA, PERSISTENT);
+      await inParallel(items, 128, (n) =>
+        client.create(`${path}/${randomUUID()}-queue-50-`, 'persistent-sequential', Buffer.from(`${n}`)),
+      );
+      await client.create(`${path}/claims`, 'persistent');
       const check = checkingItems(items);
       const quota = new Quota(items, limitMs);
       const names = (await client.children(path)).filter((name) => name !== 'claims');
@@ -121,9 +127,12 @@ void serve({
       await inParallel(items, prefetch, async (n) => {
         if (!quota.isOpen) return;
         const [item, claim] = [`${path}/${names[n]}`, `${path}/claims/${names[n]}`];
-        const [, data] = await Promise.all([client.create(claim, NO_DATA, EPHEMERAL), client.get(item, false)]);
-        check(Number(data));
-        await Promise.all([client.delete(item), client.delete(claim)]);
+        const [, found] = await Promise.all([
+          client.create(claim, 'ephemeral'),
+          client.send<'get'>({ command: 'get', path: item, watch: false }),
+        ]);
+        check(Number(found!.data));
+        await client.deleteAll([item, claim]);
         quota.done++;
       });
       return quota.result;

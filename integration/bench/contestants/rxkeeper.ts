@@ -1,9 +1,12 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { firstValueFrom, lastValueFrom, merge, of, takeWhile } from 'rxjs';
 import * as rxkeeper from 'rxkeeper';
+import { nativeDriver } from 'rxkeeper/native';
 import { checkingItems, contend, inParallel, Quota, serve, SESSION_TIMEOUT_MS, succeed } from './serve';
 
 const { connect, enqueue, leadership, priorityQueueItems, processItems, queueItems, watchData, withLock } = rxkeeper;
+
+const driver = process.argv[2] === 'native' ? nativeDriver : undefined;
 
 async function withSessions(
   servers: string,
@@ -11,7 +14,7 @@ async function withSessions(
   use: (sessions: rxkeeper.Session[]) => Promise<number[]>,
   sessionTimeoutMs = SESSION_TIMEOUT_MS,
 ): Promise<number[]> {
-  const sessions = Array.from({ length: count }, () => connect({ servers, sessionTimeoutMs }));
+  const sessions = Array.from({ length: count }, () => connect({ servers, sessionTimeoutMs, driver }));
   await Promise.all(sessions.map((session) => session.exists('/')));
   const result = await use(sessions);
   await Promise.all(sessions.map((session) => session.close()));
