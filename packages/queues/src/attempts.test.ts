@@ -41,14 +41,14 @@ test('an item that was delivered before is taken alone, and is dead after maxAtt
   }));
 
 test('an ephemeral item that vanishes is passed over, and its count is swept', () =>
-  scene(({ ensemble, a, b, put, at, children, expectObservable, flush }) => {
+  scene(({ ensemble, a, b, put, at, children, claims, expectObservable, flush }) => {
     for (const value of 'xy') void enqueue(b, '/q', value, { ephemeral: true });
     at(1, () => put('c'));
     at(3, () => ensemble.expire(b));
     at(3, () => a.rx.create('/q/attempts/queue-0000000099', '1').subscribe());
     expectObservable(queueItems(a, '/q', { maxAttempts: 3 }).pipe(after(3)), '--^').toBe('-----x--c');
     flush();
-    expect([children('/q/attempts'), children('/q/claims')]).toEqual([[], []]);
+    expect([children('/q/attempts'), claims()]).toEqual([[], []]);
   }));
 
 test("taking a count back does not erase the next consumer's, though the replies are lost", () =>
@@ -93,20 +93,33 @@ test.each(['loseNextReply', 'loseNextRequest'] as const)('%s to a count or a bur
   }
 });
 
-test('an item that the codec refuses is reported, and is in dead/ before it leaves the queue', () =>
-  scene(({ ensemble, a, b, put, at, children, expectObservable, flush }) => {
-    const data = Buffer.from([0xff, 0x00, 0x7b]);
-    b.rx.create('/q/queue-', data, { mode: 'persistent-sequential', parents: true }).subscribe();
-    at(1, () => put('a'));
-    const copies = new Set<number>();
-    const count = (folder: string): number => Number(children(folder).includes('queue-0000000000'));
-    at(2, () => ensemble.afterStep(() => copies.add(count('/q') + count('/q/dead'))));
-    const onInvalid = jest.fn();
-    expectObservable(queueItems(a, '/q', { onInvalid }).pipe(after(1)), '---^').toBe('----a');
-    flush();
-    expect(onInvalid.mock.calls).toEqual([[failure('INVALID_DATA')]]);
-    expect([[...copies], count('/q'), ensemble.node('/q/dead/queue-0000000000')?.data]).toEqual([[1, 2], 0, data]);
-  }));
+test.each([
+  [false, [1]],
+  [true, [1, 2]],
+])(
+  'an item that the codec refuses is reported, and is never missing on its way to dead/ (basic driver: %s)',
+  (basicDriver, expected) =>
+    scene(
+      ({ ensemble, a, b, put, at, children, expectObservable, flush }) => {
+        const data = Buffer.from([0xff, 0x00, 0x7b]);
+        b.rx.create('/q/queue-', data, { mode: 'persistent-sequential', parents: true }).subscribe();
+        at(1, () => put('a'));
+        const copies = new Set<number>();
+        const count = (folder: string): number => Number(children(folder).includes('queue-0000000000'));
+        at(2, () => ensemble.afterStep(() => copies.add(count('/q') + count('/q/dead'))));
+        const onInvalid = jest.fn();
+        expectObservable(queueItems(a, '/q', { onInvalid }).pipe(after(1)), '---^').toBe('----a');
+        flush();
+        expect(onInvalid.mock.calls).toEqual([[failure('INVALID_DATA')]]);
+        expect([[...copies], count('/q'), ensemble.node('/q/dead/queue-0000000000')?.data]).toEqual([
+          expected,
+          0,
+          data,
+        ]);
+      },
+      { basicDriver },
+    ),
+);
 
 test('an item stays in the queue if dead/ cannot be written, and the others go on', () =>
   scene(({ a, b, at, put, children, expectObservable, flush }) => {

@@ -1,205 +1,208 @@
-import { type Codec, ZooKeeperError } from '@rxkeeper/core';
-import { childPath, decodeNode, whenDeleted } from '@rxkeeper/core/toolkit';
-import { type Observable, type Observer, type Subscriber, Subscription } from 'rxjs';
-import { attemptsOf } from './attempts';
-import type { Backlog, Fate } from './backlog';
-import { type Claimed, claimItem } from './claim-item';
-import { HeldItem, type HeldItemEvents } from './held-item';
-import { type Entry, pathIn } from './layout';
-import { Outlet, type Place } from './outlet';
-import type { Queue } from './queue';
-import type { QueueItem } from './queue-item';
-import { glance, prepareQueue, surveyUntilChanged } from './survey';
+import { hasCode, type Operation, watchExists, ZooKeeperError } from '@rxkeeper/core';
+import { catchUp, childPath, readAll } from '@rxkeeper/core/toolkit';
+import {
+  asyncScheduler,
+  defer,
+  first,
+  forkJoin,
+  map,
+  merge,
+  mergeMap,
+  Observable,
+  of,
+  repeat,
+  Subject,
+  Subscription,
+  take,
+  tap,
+} from 'rxjs';
+import { Claims, MAX_CLAIMS } from './claims';
+import type { HeldItemEvents } from './held-item';
+import { type Entry, entryOf, isSubfolder, pathIn } from './layout';
+import { waitForTurn } from './line';
+import { Listings } from './listings';
+import type { Outlet } from './outlet';
+import * as outlook from './outlook';
+import type { Owner, Queue } from './queue';
+import { isNode, readItems } from './read-items';
+import { sweepCounts, sweepReasons } from './sweep';
+import { keepTime } from './timekeeper';
+import { ensureFolder } from './writes';
 
-/** Rivals that looked at the same moment take the next few items, so trying those is cheaper than looking again. */
-const MAX_LOSSES_UNSEEN = 3;
+const SWEEP_INTERVAL_MS = 60_000;
 
-/** One subscription to a queue: whenever it has room for an item, it claims one, looks for one, or waits. */
+/** Carries out lines 1 to 5 of the protocol in docs/queues.md: one step after the other, as `nextStep` decides. */
 export class Consumer<T> {
-  private readonly outlet: Outlet<T>;
-  private readonly watchedClaims = new Set<string>();
-  private folderWatch: Subscription | undefined;
-  /** Whether a listing now could differ from the last. */
-  private changed = true;
-  private looking = false;
-  private claimsInFlight = 0;
-  /** Claims lost in a row. Until it wins one, a consumer risks one at a time, so that rivals do not fight over batches. */
-  private losses = 0;
+  private readonly claims: Claims;
+  private readonly listings: Listings;
+  /** Emits when there is more room, or an item was given back. */
+  private readonly stirred = new Subject<void>();
+  /** Emits when the timekeeper has stood in for one that is stuck, and may be first in line too. */
+  private readonly urged = new Subject<void>();
+  /** Children that were reported: foreign nodes, and items that the server does not let this consumer deal with. */
+  private reported = new Set<string>();
+  private passed: ReadonlySet<string> = new Set();
+  private place = Subscription.EMPTY;
+  private rivalWatch = Subscription.EMPTY;
+  /** The room when the last look was sent. More needs another look, if an urgent item may have arrived in between. */
+  private roomSeen = 0;
+  /** Whether a quota leaves no room for a claim until one of this consumer's has gone. */
+  private cramped = false;
+  private sweptAt = -Infinity;
 
   /** @param room How many more items may be claimed: `prefetch` at first. */
   constructor(
     private readonly queue: Queue,
-    private readonly backlog: Backlog,
-    private readonly codec: Codec<T>,
+    private readonly outlet: Outlet<T>,
+    private view: outlook.Outlook,
     private room: number,
-    private readonly subscriber: Subscriber<QueueItem<T>>,
+    private readonly owner: Owner,
   ) {
-    this.outlet = new Outlet(subscriber);
+    this.claims = new Claims(queue);
+    this.listings = new Listings(queue, owner);
   }
 
   start(): void {
-    this.looking = true;
-    this.run(prepareQueue(this.queue), { next: () => this.list() });
+    const step$ = defer(() => this[outlook.nextStep(this.view, this.cramped ? 0 : this.room, this.listings.changed)]());
+    this.run(this.prepare().pipe(mergeMap(() => merge(step$.pipe(repeat()), keepTime(this.queue, this.urged)))));
   }
 
-  /** @param informed Whether a claim has just shown where the other consumers are. */
-  private advance(informed = false): void {
-    const { backlog } = this;
-    if (this.subscriber.closed || this.looking || this.allowance === 0) return;
-    if (backlog.doubtful) return this.list();
-    if (!backlog.peek()) return this.changed ? this.list() : this.watchSkipped();
-    if (backlog.overtaking || (backlog.shared && !informed)) return this.check();
-    this.claimUpTo(this.room);
+  /** A subfolder made later would look like a new item. A server that lags could hide the first item. */
+  private prepare(): Observable<unknown> {
+    const { session, folder, counts } = this.queue;
+    const paths = counts ? [pathIn(folder, 'claims'), pathIn(folder, 'attempts')] : [pathIn(folder, 'claims')];
+    return forkJoin([catchUp(session, folder), ...paths.map((path) => ensureFolder(session, path))]);
   }
 
-  /** How many claims may be sent now. */
-  private get allowance(): number {
-    if (this.losses === 0) return this.room;
-    return this.claimsInFlight === 0 ? Math.min(this.room, 1) : 0;
+  /** Line 1. */
+  private wait(): Observable<unknown> {
+    this.view = outlook.aged(this.view);
+    return merge(this.stirred, this.listings.changes).pipe(take(1));
   }
 
-  private list(): void {
-    const { room } = this;
-    this.looking = true;
-    this.folderWatch?.unsubscribe();
-    this.folderWatch = this.run(surveyUntilChanged(this.queue), {
-      next: ({ listing, claims }) => {
-        if (!listing) return this.start();
-        this.changed = false;
-        for (const name of this.backlog.replace(listing, claims)) this.reportStranger(name);
-        this.looked(room);
-      },
-      complete: () => this.wake(),
-    });
+  /** Line 2. */
+  private list(): Observable<unknown> {
+    this.roomSeen = this.room;
+    return this.listings.survey$.pipe(
+      mergeMap((survey) => {
+        if (!survey) return this.prepare().pipe(tap(() => (this.view = { ...this.view, sight: 'lost' })));
+        this.reportStrangers(survey.items.names);
+        this.view = outlook.afterListing(this.view, survey, this.claims, this.reported);
+        if (!this.view.rivals && this.rivalWatch.closed) this.watchForRivals();
+        this.sweep(survey.claims.names.includes('reasons'));
+        return of(survey);
+      }),
+    );
   }
 
-  private check(): void {
-    const { room } = this;
-    this.looking = true;
-    this.run(glance(this.queue, this.backlog.shared), {
-      next: ([claims, stat]) => {
-        this.backlog.update(stat, claims);
-        this.looked(room);
-      },
-    });
+  /** Line 3. */
+  private glance(): Observable<unknown> {
+    const { session, folder } = this.queue;
+    const paths = this.view.rivals ? [pathIn(folder, 'claims'), folder] : [folder];
+    this.roomSeen = this.room;
+    return readAll(session, paths).pipe(
+      map((nodes) => nodes.map((node) => (isNode(node) ? node : undefined))),
+      tap((nodes) => (this.view = outlook.afterGlance(this.view, nodes.at(-1), nodes.at(-2)))),
+    );
   }
 
-  /** Room that came free after the look was sent needs another, if an urgent item may have arrived in between. */
-  private looked(roomBefore: number): void {
-    this.looking = false;
-    if (this.backlog.doubtful) this.advance();
-    else this.claimUpTo(this.backlog.overtaking ? roomBefore : this.room);
-  }
+  /** Line 4. It is seen through even if the consumer stops, as only the outcome tells what there is to give back. */
+  private claim(): Observable<unknown> {
+    const { queue, view } = this;
+    const batch = outlook.nextBatch(view, Math.min(this.room, view.overtaking ? this.roomSeen : Infinity, MAX_CLAIMS));
+    const names = batch.entries.map(({ name }) => name);
+    const along = names.map((name): Operation => ({ op: 'check', path: childPath(queue.folder, name) }));
+    if (batch.bookmark) along.push({ op: 'set', path: pathIn(queue.folder, 'claims'), data: batch.bookmark });
 
-  /** An item that is given back changes nothing in the folder: only its claim goes. */
-  private watchSkipped(): void {
-    for (const name of this.backlog.skipped) {
-      if (this.watchedClaims.has(name)) continue;
-      this.watchedClaims.add(name);
-      this.run(whenDeleted(this.queue.session, pathIn(this.queue.folder, 'claims', name)), {
-        next: () => {
-          this.watchedClaims.delete(name);
-          this.wake();
+    return new Observable((step) => {
+      this.claims.take(names, along, readItems(queue, batch.entries)).subscribe({
+        next: ({ won, refusal, found }) => {
+          const mine = found.filter(({ entry }) => won.includes(entry.name));
+          const present = mine.filter(({ item }) => item).length;
+          this.view = outlook.afterClaim(this.view, batch, won.length, present);
+          // Without rivals, a loss means that an item has vanished, and it may have left a count.
+          if (!view.rivals && present < names.length) this.sweptAt = -Infinity;
+          if (refusal) this.refused(refusal);
+          this.room -= mine.length;
+          for (const it of mine) this.outlet.receive(it, this.claims, this.eventsOf(it.entry));
+          this.outlet.flush();
+          step.complete();
         },
+        error: (error: unknown) => step.error(error),
       });
-    }
-  }
-
-  private wake(): void {
-    this.changed = true;
-    this.advance();
-  }
-
-  private claimUpTo(count: number): void {
-    for (
-      let left = Math.min(count, this.allowance), entry;
-      left > 0 && !this.subscriber.closed && (entry = this.backlog.take());
-      left--
-    ) {
-      this.claim(entry);
-    }
-    this.advance();
-  }
-
-  private claim(entry: Entry): void {
-    const place: Place<T> = { claim: new Subscription() };
-    const events = this.occupyRoom(entry);
-    this.outlet.reserve(place);
-    this.claimsInFlight++;
-    const claiming = claimItem(this.queue, entry.name).subscribe({
-      next: (claimed) => {
-        place.result = 'nothing';
-        if (claimed) this.receive(entry, claimed, place, events);
-        else this.backlog.settle(entry.name, 'taken');
-        this.outlet.flush();
-        this.answered(claimed);
-      },
-      error: (error: unknown) => events.failed(error),
+      // Behind the claim, so that the next in line sees it.
+      this.place.unsubscribe();
     });
-    place.claim.add(claiming);
   }
 
-  private answered(claimed: Claimed | undefined): void {
-    if (!claimed) this.room++;
-    this.claimsInFlight--;
-    this.losses = claimed?.data ? 0 : this.losses + 1;
-    // An item that is gone already means that the others are far ahead.
-    const near = claimed ? claimed.data !== undefined : this.losses <= MAX_LOSSES_UNSEEN;
-    this.advance(near && this.claimsInFlight === 0);
+  /** Line 5. */
+  private join(): Observable<unknown> {
+    const { listings } = this;
+    const turn$ = waitForTurn(this.queue, {
+      passed: this.passed,
+      look$: defer(() => this.list()).pipe(map(() => outlook.countFree(this.view) > 0)),
+      changed$: defer(() => (listings.changed ? of(0) : listings.changes)),
+      urged$: this.urged,
+    });
+    return new Observable((step) => {
+      const begin = tap(({ waited, passed = this.passed }: { waited: boolean; passed?: ReadonlySet<string> }) => {
+        this.view = { ...outlook.aged(this.view), place: waited ? 'at last' : 'first' };
+        this.passed = passed;
+        step.complete();
+      });
+      this.place = this.run(turn$.pipe(begin));
+    });
   }
 
-  private occupyRoom({ name }: Entry): HeldItemEvents {
-    let occupied = true;
-    const vacate = (): void => {
-      if (occupied) this.room++;
-      occupied = false;
-      this.advance();
-    };
-    this.room--;
+  private eventsOf(entry: Entry): HeldItemEvents {
     return {
-      changed: (held) => this.outlet.update(held),
-      leaving: vacate,
-      ended: (fate: Fate) => {
-        this.backlog.settle(name, fate);
-        vacate();
+      vacated: () => {
+        this.room++;
+        this.stirred.next();
       },
-      failed: (error) => this.subscriber.error(error),
+      ended: (fate) => {
+        if (fate === 'returned') this.view = { ...this.view, returned: [...this.view.returned, entry] };
+        if (fate === 'stuck') this.reported.add(entry.name);
+        this.cramped = false;
+        this.stirred.next();
+      },
+      failed: (error) => this.owner.error(error),
     };
   }
 
-  private receive(entry: Entry, claimed: Claimed, place: Place<T>, events: HeldItemEvents): void {
-    const { queue } = this;
-    const { node, data, count, refusal } = claimed;
-    const attempts = data && count ? attemptsOf(queue, entry.name, count) : 0;
-    const held = new HeldItem(queue, entry, attempts, node, place.claim, events);
-    if (refusal) {
-      held.abandon('stuck');
-      return queue.reportInvalid(refusal);
-    }
-    if (!data) return held.abandon('missing');
-    if (attempts >= (queue.maxAttempts ?? Infinity)) return held.bury(data);
-
-    // A copy, so that a codec which works in place leaves the dead item's bytes intact.
-    const decoded = decodeNode(this.codec, childPath(queue.folder, entry.name), Buffer.from(data));
-    if (decoded.error) {
-      held.bury(data);
-      return queue.reportInvalid(decoded.error);
-    }
-    held.hold();
-    place.result = { held, value: decoded.value };
-    if (this.subscriber.closed) held.release();
+  private refused(refusal: ZooKeeperError): void {
+    if (!hasCode(refusal, 'QUOTA_EXCEEDED') || this.claims.size === 0) return this.owner.error(refusal);
+    this.cramped = true;
+    this.view = { ...this.view, sight: 'lost', place: 'none' };
   }
 
-  private reportStranger(name: string): void {
-    const path = childPath(this.queue.folder, name);
-    const message = `The node ${path} is not named like an item, so it is left alone. Delete it, or enqueue its data.`;
-    this.queue.reportInvalid(new ZooKeeperError('INVALID_DATA', message, { path }));
+  /** A lone consumer is a round trip ahead of any newcomer, so it would never lose and never leave a bookmark. */
+  private watchForRivals(): void {
+    const line$ = watchExists(this.queue.session, pathIn(this.queue.folder, 'claims/line')).pipe(first(Boolean));
+    this.rivalWatch = this.run(line$.pipe(tap(() => (this.view = { ...this.view, rivals: true }))));
   }
 
-  /** Runs `task$` for as long as the consumer is subscribed. Its error is the consumer's. */
-  private run<R>(task$: Observable<R>, observer: Partial<Observer<R>>): Subscription {
-    const task = task$.subscribe({ ...observer, error: (error: unknown) => this.subscriber.error(error) });
-    this.subscriber.add(task);
+  private sweep(reasons: boolean): void {
+    if (asyncScheduler.now() < this.sweptAt + SWEEP_INTERVAL_MS) return;
+    this.sweptAt = asyncScheduler.now();
+    if (this.queue.counts) this.run(sweepCounts(this.queue));
+    if (reasons) this.run(sweepReasons(this.queue));
+  }
+
+  private reportStrangers(names: readonly string[]): void {
+    const before = this.reported;
+    this.reported = new Set(names.filter((name) => before.has(name) || !(entryOf(name) || isSubfolder(name))));
+    for (const name of this.reported) {
+      if (before.has(name)) continue;
+      const path = childPath(this.queue.folder, name);
+      const message = `The node ${path} is not named like an item, so it is left alone. Delete it, or enqueue its data.`;
+      this.queue.reportInvalid(new ZooKeeperError('INVALID_DATA', message, { path }));
+    }
+  }
+
+  private run(task$: Observable<unknown>): Subscription {
+    const task = task$.subscribe({ error: (error: unknown) => this.owner.error(error) });
+    this.owner.add(task);
     return task;
   }
 }

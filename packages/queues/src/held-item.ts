@@ -1,92 +1,117 @@
-import { hasCode, isFatal, ZooKeeperError } from '@rxkeeper/core';
-import { childPath, type OwnedNode, type Tenure, tenures } from '@rxkeeper/core/toolkit';
-import { asyncScheduler, AsyncSubject, type Observable, Subscription, throwError } from 'rxjs';
-import { recordAttempts, resetAttempts } from './attempts';
-import type { Fate } from './backlog';
+import { isFatal, ZooKeeperError } from '@rxkeeper/core';
+import { childPath, delayClose, type Tenure, tenures, watchConnected, whenDraining } from '@rxkeeper/core/toolkit';
+import {
+  asyncScheduler,
+  AsyncSubject,
+  catchError,
+  ignoreElements,
+  merge,
+  type Observable,
+  of,
+  Subscription,
+  take,
+  throwError,
+  timer,
+} from 'rxjs';
+import type { Claims } from './claims';
+import { afterRelease, type Count, type Death, type Ending, recount, type Stored, writesFor } from './endings';
 import { type Entry, pathIn } from './layout';
-import { deleteNode, type Queue, writeNode } from './queue';
+import type { Queue } from './queue';
+import { oneByOne } from './writes';
 
 /** An item that is settled sooner never pays for the watch on its claim. */
 const CLAIM_WATCH_DELAY_MS = 250;
 
 /** What a held item tells its consumer. */
 export interface HeldItemEvents {
-  /** Something has changed that may let this item, or one behind it, be emitted. */
-  changed(held: HeldItem): void;
-  /** Its deletion has been sent, so a request sent now will find room for another item. */
-  leaving(): void;
-  /** Its claim is gone. */
-  ended(fate: Fate): void;
+  /** It no longer takes up one of `prefetch`. */
+  vacated(): void;
+  /** Its claim has gone. `stuck`: the server does not let this consumer read, move or delete it. */
+  ended(fate: 'gone' | 'returned' | 'stuck'): void;
   failed(error: unknown): void;
 }
 
-/** One item under this consumer's claim, until it is deleted or given back. It can outlive the consumer's subscription. */
+/**
+ * One item under this consumer's claim: lines 7 to 11 of the protocol in docs/queues.md. It can outlive the consumer's
+ * subscription.
+ */
 export class HeldItem {
-  state: 'claimed' | 'emitted' | 'burying' | 'acked' | 'released' | 'lost' = 'claimed';
+  /** `failed`: its handler has, and it waits to be released. */
+  state: 'claimed' | 'emitted' | 'failed' | 'acked' | 'released' | 'lost' = 'claimed';
   tenure: Tenure | undefined;
   /** Emits if the tenure under which it was emitted ends before `ack` or `release` is called. */
   readonly interrupted = new AsyncSubject<void>();
 
+  /** Emits once it is acked or released. */
   private readonly outcome = new AsyncSubject<void>();
-  /** What runs until the item is settled. */
+  /** What runs until `ack` or `release` is called. */
   private readonly tasks = new Subscription();
   private timing: Subscription | undefined;
-  private count: 'unsent' | 'sent' | 'stored' = 'unsent';
+  /** The count of this delivery, from the moment that it is sent. */
+  private counting: { count: Count; stored: boolean } | undefined;
+  private occupying = true;
 
-  /** @param claim Removes the claim when it is unsubscribed. */
+  /** @param changed Called when this item, or one behind it, may have become ready to be emitted. */
   constructor(
     readonly queue: Queue,
-    readonly entry: Entry,
-    /** How often it was delivered before. */
-    readonly attempts: number,
-    private readonly node: OwnedNode,
-    private readonly claim: Subscription,
+    private readonly claims: Claims,
+    private readonly stored: Stored,
     private readonly events: HeldItemEvents,
+    private readonly changed: () => void,
   ) {}
 
+  get entry(): Entry {
+    return this.stored.entry;
+  }
+
+  get attempt(): number {
+    return (this.stored.count?.attempts ?? 0) + 1;
+  }
+
+  /** Whether its last delivery ended in a crash. */
+  get suspect(): boolean {
+    return this.stored.count?.closed === false;
+  }
+
   get open(): boolean {
-    return this.state === 'claimed' || this.state === 'emitted';
+    return this.state === 'claimed' || this.state === 'emitted' || this.state === 'failed';
   }
 
   /** Starts to follow the session's lease and the claim's node. */
   hold(): void {
-    const error = (error: unknown): void => {
-      if (hasCode(error, 'LEASE_LOST')) this.giveBack('lost', 'returned');
-      else this.events.failed(error);
-    };
+    const { queue, entry, tasks } = this;
+    const error = (error: unknown): void => this.events.failed(error);
     const watch = asyncScheduler.schedule(
-      () => this.tasks.add(this.node.data$.subscribe({ error })),
+      () => tasks.add(this.claims.whenLost(entry.name).subscribe({ next: () => this.lose(), error })),
       CLAIM_WATCH_DELAY_MS,
     );
-    this.tasks.add(watch);
-    this.timing = tenures(this.queue.session, this.node.path).subscribe({
+    tasks.add(watch);
+    const { rideOutDisconnects } = queue;
+    this.timing = tenures(queue.session, pathIn(queue.folder, 'claims', entry.name), { rideOutDisconnects }).subscribe({
       next: (tenure) => {
-        if (this.state === 'emitted') return this.interrupt();
+        if (this.state !== 'claimed') return this.interrupt();
         this.tenure = tenure;
         // A tenure that runs already comes from within this call, before the item has its place.
-        if (this.timing) this.events.changed(this);
+        if (this.timing) this.changed();
       },
-      error: (error: unknown) => {
-        watch.unsubscribe();
-        this.events.failed(error);
-      },
+      error: () => watch.unsubscribe(),
     });
-    this.tasks.add(this.timing);
+    tasks.add(this.timing);
   }
 
   /** Whether the coming delivery is counted on the server, if it needs to be. If not, this sees to it. */
   ensureCounted(): boolean {
-    if (this.queue.maxAttempts === undefined || this.count === 'stored') return true;
-    if (this.count === 'sent') return false;
-    this.count = 'sent';
-    const counting = recordAttempts(this.queue, this.entry.name, this.attempts + 1).subscribe({
+    const { session, folder, counts } = this.queue;
+    if (!counts || this.counting) return this.counting?.stored ?? true;
+    const counting = (this.counting = { count: { attempts: this.attempt, closed: false }, stored: false as boolean });
+    const writing = oneByOne(session, recount(folder, this.entry.name, this.stored.count, counting.count)).subscribe({
       next: () => {
-        this.count = 'stored';
-        this.events.changed(this);
+        counting.stored = true;
+        this.changed();
       },
       error: (error: unknown) => this.events.failed(error),
     });
-    this.tasks.add(counting);
+    this.tasks.add(writing);
     return false;
   }
 
@@ -98,82 +123,118 @@ export class HeldItem {
     this.interrupted.complete();
   }
 
-  /** Makes the session's `close()` wait until the item is settled. */
+  /** Its handler has failed, so it can no longer crash the process. */
+  fail(): void {
+    if (this.state === 'emitted') this.state = 'failed';
+    this.changed();
+  }
+
+  /** Makes the session's `close()` wait until the item is acked or released. */
   keep(): void {
-    if (this.open) this.claim.add(this.node.keep());
+    if (this.open) this.tasks.add(delayClose(this.queue.session));
   }
 
   ack(): Observable<void> {
     if (this.state === 'released' || this.state === 'lost') return throwError(() => this.notOurs());
-    if (this.state !== 'acked') this.delete();
+    this.end('acked', { is: 'acked' });
     return this.outcome;
   }
 
-  release(): Observable<void> {
-    this.giveBack('released', 'returned');
-    return this.node.removed$;
+  release(failure?: { error: unknown }): Observable<void> {
+    this.end('released', afterRelease(this.counting?.count, failure, this.queue, asyncScheduler.now()));
+    return this.outcome.pipe(catchError(() => of(undefined)));
   }
 
-  /** Gives up the claim on an item that is missing or stuck. */
-  abandon(fate: Fate): void {
-    this.giveBack('released', fate);
+  /** Releases an item on which no work was begun, so that its count is as it was before. */
+  giveBack(): void {
+    this.end('released', { is: 'returned', count: this.stored.count });
   }
 
-  /** Moves the item to `dead/`. The copy comes first, so that a crash in between loses nothing. */
-  bury(data: Buffer): void {
-    this.state = 'burying';
-    const error = (error: unknown): void => {
-      if (!isFatal(error)) this.queue.reportInvalid(error as ZooKeeperError);
-    };
-    writeNode(this.queue, pathIn(this.queue.folder, 'dead', this.entry.name), data).subscribe({
-      next: () => this.ack().subscribe({ error }),
-      error: (refusal: unknown) => {
-        error(refusal);
-        this.state = 'claimed';
-        this.abandon('stuck');
+  bury(death: Death): void {
+    this.end('released', { is: 'dead', ...death });
+  }
+
+  private end(state: 'acked' | 'released', ending: Ending): void {
+    if (!this.open) return;
+    this.state = state;
+    this.tasks.unsubscribe();
+    this.interrupted.complete();
+    if (ending.is === 'delayed' && this.stored.ephemeral) this.waitUntil(ending.due);
+    else this.settle(ending);
+    this.changed();
+  }
+
+  private settle(ending: Ending): void {
+    const { queue, stored, entry } = this;
+    const writes = writesFor(queue.folder, { ...stored, count: this.counting?.count ?? stored.count }, ending);
+    const acked = ending.is === 'acked';
+    // The server takes a session's requests in order, so the next claim need not wait for an ack's answer.
+    const sent = acked ? () => this.vacate() : undefined;
+    this.claims.settle({ name: entry.name, writes, regardless: acked, sent }).subscribe({
+      next: (done) => {
+        if (done && ending.is === 'dead') this.reportDeath(ending);
+        this.conclude(done && ending.is !== 'returned' ? 'gone' : 'returned');
+      },
+      error: (error: unknown) => {
+        if (isFatal(error)) return this.outcome.error(error);
+        if (!acked) queue.reportInvalid(error as ZooKeeperError);
+        if (ending.is === 'delayed') return this.waitUntil(ending.due);
+        this.claims.drop(entry.name).subscribe(() => {
+          if (acked) this.outcome.error(error);
+          this.conclude('stuck');
+        });
       },
     });
   }
 
-  /** The server takes one session's requests in order, so the claim's delete need not wait for the item's. */
-  private delete(): void {
-    const { queue, entry, outcome } = this;
-    this.state = 'acked';
-    this.tasks.unsubscribe();
-    const end = (fate: Fate, error?: unknown): void =>
-      void this.node.removed$.subscribe(() => {
-        this.events.ended(fate);
-        if (fate === 'stuck') return outcome.error(error);
-        outcome.next();
-        outcome.complete();
-      });
-    deleteNode(queue, childPath(queue.folder, entry.name)).subscribe({
-      next: () => end('deleted'),
-      error: (error: unknown) => end('stuck', error),
-    });
-    if (queue.maxAttempts !== undefined) resetAttempts(queue, entry.name, 0);
-    this.letGo();
-    this.events.leaving();
+  /** An item that cannot be moved serves its delay under its claim. */
+  private waitUntil(due: number): void {
+    const { session, folder } = this.queue;
+    const count = this.counting && { ...this.counting.count, closed: true };
+    const release = (): void => this.settle({ is: 'returned', count });
+    // Closed at once, or the end of the session during the wait would pass for a crash.
+    const close$ = oneByOne(session, recount(folder, this.entry.name, this.counting?.count, count));
+    merge(
+      merge(close$, watchConnected(session)).pipe(ignoreElements()),
+      timer(Math.max(0, due - asyncScheduler.now())),
+      whenDraining(session),
+    )
+      .pipe(take(1))
+      .subscribe({ next: release, error: release });
+    this.vacate();
+    this.resolve();
   }
 
-  private giveBack(state: 'released' | 'lost', fate: Fate): void {
-    if (!this.open) return;
-    const undelivered = this.state === 'claimed' && this.count !== 'unsent';
-    const interrupted = state === 'lost' && this.state === 'emitted';
-    this.state = state;
+  private lose(): void {
+    const emitted = this.state !== 'claimed';
+    this.state = 'lost';
     this.tasks.unsubscribe();
-    // The claim stays until the count is back: repeated after a lost reply, that could erase the next consumer's.
-    if (undelivered && state === 'released')
-      resetAttempts(this.queue, this.entry.name, this.attempts).add(this.node.keep());
-    if (interrupted) this.interrupted.next();
+    if (emitted) this.interrupted.next();
     this.interrupted.complete();
-    this.letGo();
-    this.node.removed$.subscribe(() => this.events.ended(fate));
+    this.changed();
+    this.conclude('returned');
   }
 
-  private letGo(): void {
-    this.claim.unsubscribe();
-    this.events.changed(this);
+  private conclude(fate: 'gone' | 'returned' | 'stuck'): void {
+    this.events.ended(fate);
+    this.vacate();
+    this.resolve();
+  }
+
+  private resolve(): void {
+    this.outcome.next();
+    this.outcome.complete();
+  }
+
+  private vacate(): void {
+    if (!this.occupying) return;
+    this.occupying = false;
+    this.events.vacated();
+  }
+
+  private reportDeath({ attempts, reason }: Death): void {
+    const { entry, data } = this.stored;
+    this.queue.reportDead({ id: entry.id, data, attempts, reason, diedAt: new Date(asyncScheduler.now()) });
   }
 
   private notOurs(): ZooKeeperError {

@@ -1,5 +1,6 @@
-export { enqueue, type EnqueueOptions } from './enqueue';
+export { type DeadItem, deadItems, redrive, type RedriveOptions } from './dead-items';
+export { enqueue, enqueueAll, type EnqueueOptions } from './enqueue';
 export { processItems, type ProcessOptions } from './process-items';
 export type { QueueItem } from './queue-item';
 export { priorityQueueItems, queueItems, type QueueOptions } from './queue-items';
-export { watchQueueSize } from './queue-size';
+export { queueCounts, type QueueCounts, watchQueueSize } from './queue-size';

@@ -1,71 +1,101 @@
-import type { Subscriber, Subscription } from 'rxjs';
+import { type Codec, ZooKeeperError } from '@rxkeeper/core';
+import { childPath, decodeNode } from '@rxkeeper/core/toolkit';
+import type { Observer, Subscription } from 'rxjs';
+import type { Claims } from './claims';
+import { type Count, describe, readCount, wornOut } from './endings';
 import { Fifo } from './fifo';
-import type { HeldItem } from './held-item';
+import { HeldItem, type HeldItemEvents } from './held-item';
+import { pathIn } from './layout';
+import type { Queue } from './queue';
 import { createQueueItem, type QueueItem } from './queue-item';
-
-/** A claim's place in the order of emission. */
-export interface Place<T> {
-  /** Unsubscribing it withdraws the claim. */
-  readonly claim: Subscription;
-  /** Missing until the claim is answered. */
-  result?: { readonly held: HeldItem; readonly value: T } | 'nothing';
-}
+import { type Found, isNode } from './read-items';
 
 /**
- * Emits claimed items in the order of their claims, each under a running tenure. With `maxAttempts` it counts a
- * delivery only when that is next, so that a crash is not held against the items behind it.
+ * Lines 6 and 7 of the protocol in docs/queues.md. Emits claimed items in order, each under a running tenure. It counts
+ * a delivery only when that is next, so that a crash is not held against the items behind it.
  */
 export class Outlet<T> {
-  private readonly line = new Fifo<Place<T>>();
-  /** The items that were emitted and are neither acked nor given back. */
+  private readonly line = new Fifo<{ held: HeldItem; value: T }>();
+  /** The emitted items that are being worked on. */
   private readonly out = new Set<HeldItem>();
-  /** Whether the item that was emitted last had been delivered before, and so must have no company. */
+  /** Whether the item that was emitted last is suspected of a crash, and so must have no company. */
   private alone = false;
   private flushing = false;
 
-  constructor(private readonly subscriber: Subscriber<QueueItem<T>>) {
-    subscriber.add(() => this.giveBack());
+  /** @param taking When it is unsubscribed, the items that were not emitted go back. */
+  constructor(
+    private readonly queue: Queue,
+    private readonly codec: Codec<T>,
+    private readonly subscriber: Pick<Observer<QueueItem<T>>, 'next'>,
+    private readonly taking: Subscription,
+  ) {
+    taking.add(() => {
+      for (let next; (next = this.line.pop());) next.held.giveBack();
+    });
   }
 
-  reserve(place: Place<T>): void {
-    this.line.push(place);
-  }
+  /** Takes over a claim that was won. The item is emitted by a later `flush`, if at all. */
+  receive({ entry, item, count: counted }: Found, claims: Claims, events: HeldItemEvents): void {
+    const { queue } = this;
+    if (!isNode(item) || (counted && !isNode(counted))) {
+      const refusal = (isNode(item) ? counted : item) as ZooKeeperError | undefined;
+      claims.drop(entry.name).subscribe(() => {
+        events.ended(refusal ? 'stuck' : 'gone');
+        events.vacated();
+      });
+      return refusal && queue.reportInvalid(refusal);
+    }
+    const count = counted && (readCount(counted.data) ?? this.miscounted(entry.name));
+    const stored = { entry, data: item.data, ephemeral: item.stat.ephemeralOwner !== undefined, count };
+    const held: HeldItem = new HeldItem(queue, claims, stored, events, () => this.update(held));
+    if (this.taking.closed) return held.giveBack();
+    const death = wornOut(count, queue);
+    if (death) return held.bury(death);
 
-  /** Emits what a change in `held` may have made ready. */
-  update(held: HeldItem): void {
-    if (!held.open) this.out.delete(held);
-    this.flush();
+    // A copy, so that a codec which works in place leaves the bytes intact for a move.
+    const decoded = decodeNode(this.codec, childPath(queue.folder, entry.name), Buffer.from(item.data));
+    if (decoded.error) {
+      queue.reportInvalid(decoded.error);
+      return held.bury({ attempts: count?.attempts, reason: describe(decoded.error) });
+    }
+    held.hold();
+    this.line.push({ held, value: decoded.value });
   }
 
   flush(): void {
     // A subscriber that acks at once must not get the next item from within that call.
     if (this.flushing) return;
     this.flushing = true;
-    for (let result; !this.subscriber.closed && (result = this.line.peek()?.result);) {
-      const next = result !== 'nothing' && result.held.open ? result : undefined;
-      if (next && !this.mayEmit(next.held)) break;
+    for (let next; !this.taking.closed && (next = this.line.peek());) {
+      const { held, value } = next;
+      if (held.open && !this.mayEmit(held)) break;
       this.line.pop();
-      if (next) this.emit(next.held, next.value);
+      if (held.open) this.emit(held, value);
     }
     this.flushing = false;
   }
 
+  private update(held: HeldItem): void {
+    if (held.state !== 'emitted') this.out.delete(held);
+    this.flush();
+  }
+
   private mayEmit(held: HeldItem): boolean {
-    if (this.out.size > 0 && (this.alone || held.attempts > 0)) return false;
+    if (this.out.size > 0 && (this.alone || held.suspect)) return false;
     return held.tenure?.isValid() === true && held.ensureCounted();
   }
 
   private emit(held: HeldItem, value: T): void {
     held.state = 'emitted';
-    this.alone = held.attempts > 0;
+    this.alone = held.suspect;
     this.out.add(held);
     this.subscriber.next(createQueueItem(held, value));
   }
 
-  private giveBack(): void {
-    for (let place; (place = this.line.pop());) {
-      if (!place.result) place.claim.unsubscribe();
-      else if (place.result !== 'nothing') place.result.held.release();
-    }
+  private miscounted(name: string): Count {
+    const path = pathIn(this.queue.folder, 'attempts', name);
+    const message = `The data of ${path} is not a number of deliveries, so the count starts again from 0.`;
+    this.queue.reportInvalid(new ZooKeeperError('INVALID_DATA', message, { path }));
+    return { attempts: 0, closed: true };
   }
 }

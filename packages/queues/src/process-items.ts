@@ -1,9 +1,16 @@
 import { isFatal } from '@rxkeeper/core';
-import { checkFunction, checkOptions, optionTypes, report } from '@rxkeeper/core/toolkit';
+import {
+  checkFunction,
+  checkOptions,
+  isPromiseLike,
+  optionTypes,
+  report,
+  workRunner,
+  type WorkRunner,
+} from '@rxkeeper/core/toolkit';
 import {
   asyncScheduler,
   defer,
-  EMPTY,
   from,
   mergeMap,
   Observable,
@@ -13,14 +20,14 @@ import {
   throwError,
 } from 'rxjs';
 import { z } from 'zod';
-import { startHandling } from './handling';
+import { type Handling, startHandling } from './handling';
 import type { QueueItem } from './queue-item';
 
 /** Options of {@link processItems}. */
 export interface ProcessOptions<T = unknown> {
   /** Hears of each failure of the handler or of an ack. By default the process gets a warning. */
   onError?: (error: unknown, item: QueueItem<T>) => void;
-  /** How long a failed item stays claimed before it is released. Default 1 000. */
+  /** How long a failed item stays claimed before it is released, unless its queue has a `backoff`. Default 1 000. */
   retryDelayMs?: number;
 }
 
@@ -34,7 +41,7 @@ const schema = z.strictObject({
 /**
  * Runs `handle` for each item, as many at a time as `prefetch` lets out, and mirrors it. When it completes, the item
  * is acked; what it emits together with its completion, as a promise does, comes after that ack. When it fails, the
- * error is reported, the item is released after `retryDelayMs`, and the stream goes on.
+ * error is reported, the item is released as failed, and the stream goes on.
  *
  * On unsubscription, and when the item's signal aborts, the handler is stopped and the item released. A promise cannot
  * be stopped, only told through the signal: it keeps the claim, and `close()` waits for it, until it settles.
@@ -50,24 +57,30 @@ export function processItems<T, R>(
     defer(() => {
       checkFunction('processItems', 'handler', handle);
       checkOptions('processItems', schema, options);
-      return item$.pipe(mergeMap((item) => processItem(item, handle, options ?? {})));
+      const runWork = workRunner();
+      return item$.pipe(mergeMap((item) => processItem(item, handle, options ?? {}, runWork)));
     });
 }
 
-function processItem<T, R>(item: QueueItem<T>, handle: Handler<T, R>, options: ProcessOptions<T>): Observable<R> {
+function processItem<T, R>(
+  item: QueueItem<T>,
+  handle: Handler<T, R>,
+  options: ProcessOptions<T>,
+  runWork: WorkRunner,
+): Observable<R> {
   const { onError, retryDelayMs = 1000 } = options;
   const tell = (error: unknown): void => report(error, onError && (() => onError(error, item)));
 
   return new Observable<R>((subscriber) => {
-    const handling = startHandling(item);
+    const handling = startHandling(item, runWork);
     const output = new HeldBack<R>((value) => subscriber.next(value));
-    const { result$, promise } = callHandler(handle, item);
-    let outcome: 'stopped' | 'succeeded' | 'failed' = 'stopped';
+    const { result$, promise } = callHandler(handle, item, handling);
+    let outcome: 'stopped' | 'succeeded' | { error: unknown } = 'stopped';
 
     const running = result$.subscribe({
       next: (value) => output.add(value),
       error(error: unknown) {
-        outcome = 'failed';
+        outcome = { error };
         tell(error);
       },
       // A handler that saw its lease end may have returned early, with the work undone.
@@ -77,7 +90,7 @@ function processItem<T, R>(item: QueueItem<T>, handle: Handler<T, R>, options: P
     const settle = (): Observable<unknown> => {
       if (outcome === 'succeeded' && handling.isOpen()) return handling.ack();
       handling.interrupt();
-      if (!promise || outcome !== 'stopped') return handling.release();
+      if (!promise || outcome !== 'stopped') return handling.release(typeof outcome === 'object' ? outcome : undefined);
       const stopped = promise.catch((error: unknown) => isAbort(error, item.signal) || tell(error));
       return from(stopped).pipe(mergeMap(() => handling.release()));
     };
@@ -90,32 +103,35 @@ function processItem<T, R>(item: QueueItem<T>, handle: Handler<T, R>, options: P
     const turn = new Subscription(() => running.unsubscribe());
     const endTurn = (): void => turn.unsubscribe();
     running.add(() => {
-      if (outcome === 'failed' && handling.isOpen()) turn.add(asyncScheduler.schedule(endTurn, retryDelayMs));
-      else endTurn();
+      if (typeof outcome !== 'object' || !handling.isOpen()) endTurn();
+      else turn.add(handling.afterFailure(retryDelayMs).subscribe(endTurn));
     });
     if (!turn.closed) turn.add(handling.interrupted$.subscribe(endTurn));
     turn.add(() => {
       output.pause();
-      settle().subscribe({
-        complete,
-        error(error: unknown) {
-          if (isFatal(error)) return subscriber.error(error);
-          tell(error);
-          complete();
-        },
-      });
+      settle()
+        .subscribe({
+          complete,
+          error(error: unknown) {
+            if (isFatal(error)) return subscriber.error(error);
+            tell(error);
+            complete();
+          },
+        })
+        .add(handling.finish);
     });
     return turn;
   });
 }
 
-/** Calls `handle`, unless the item is no longer valid. `promise` is there if the handler cannot be stopped. */
+/** `promise` is there if the handler cannot be stopped. */
 function callHandler<T, R>(
   handle: Handler<T, R>,
   item: QueueItem<T>,
+  handling: Handling,
 ): { result$: Observable<R>; promise?: Promise<R> } {
   try {
-    const result = item.isValid() ? handle(item.value, item) : EMPTY;
+    const result = handling.run(() => handle(item.value, item));
     if (!isPromiseLike<R>(result)) return { result$: from(result) };
     const promise = Promise.resolve(result);
     return { result$: from(promise), promise };
@@ -152,8 +168,4 @@ class HeldBack<R> {
 
 function isAbort(error: unknown, signal: AbortSignal): boolean {
   return error === signal.reason || (error as Error | undefined)?.name === 'AbortError';
-}
-
-function isPromiseLike<R>(value: unknown): value is PromiseLike<R> {
-  return typeof (value as PromiseLike<unknown> | undefined)?.then === 'function';
 }

@@ -33,7 +33,7 @@ describe('queueItems', () => {
       expectObservable(queueItems(a, '/q', { prefetch: 2 }).pipe(values)).toBe('(ab)----#', undefined, expired);
       expectObservable(queueItems(b, '/q').pipe(after(1)), '--^').toBe('---------ab');
       flush();
-      expect(ensemble.watches(b)).toEqual([{ kind: 'children', path: '/q' }]);
+      expect(ensemble.watches(b).filter(({ path }) => path.includes('queue-'))).toEqual([]);
     }));
 
   test('a released item comes back before those not yet claimed', () =>

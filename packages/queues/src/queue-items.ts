@@ -1,11 +1,21 @@
-import { type Codec, json, type Session, type ZooKeeperError } from '@rxkeeper/core';
-import { checkOptions, checkPath, newGuid, optionTypes, report, watchConnected } from '@rxkeeper/core/toolkit';
-import { ignoreElements, Observable } from 'rxjs';
+import { type Codec, hasCode, json, type Session, ZooKeeperError } from '@rxkeeper/core';
+import {
+  checkOptions,
+  checkPath,
+  optionTypes,
+  report,
+  ridesOutDisconnects,
+  watchConnected,
+  whenDraining,
+} from '@rxkeeper/core/toolkit';
+import { ignoreElements, Observable, Subscription } from 'rxjs';
 import { z } from 'zod';
-import { Backlog } from './backlog';
 import { Consumer } from './consumer';
+import type { DeadItem } from './dead-items';
 import { byArrival, byPriority } from './layout';
-import type { Queue } from './queue';
+import { Outlet } from './outlet';
+import { firstOutlook, type Outlook } from './outlook';
+import type { Owner, Queue } from './queue';
 import type { QueueItem } from './queue-item';
 
 /** Options of {@link queueItems} and {@link priorityQueueItems}. */
@@ -16,6 +26,15 @@ export interface QueueOptions<T> {
   prefetch?: number;
   /** After this many deliveries without an ack, crashes included, an item moves to `dead/`. No limit by default. */
   maxAttempts?: number;
+  /**
+   * Makes a failed item step aside for `delayMs` (default 1 000), doubled with each attempt up to `maxDelayMs` (default
+   * 60 000, or `delayMs` if that is more). It takes no room meanwhile. This replaces `retryDelayMs` of `processItems`.
+   */
+  backoff?: { delayMs?: number; maxDelayMs?: number };
+  /** Hears of each item that this consumer has moved to `dead/`. */
+  onDead?: (item: DeadItem) => void;
+  /** Keeps items valid through a disconnection for as long as the lease runs. Default: as the session says. */
+  rideOutDisconnects?: boolean;
   /** Hears of what cannot be delivered, such as data that the codec refuses. By default the process gets a warning. */
   onInvalid?: (error: ZooKeeperError) => void;
 }
@@ -24,6 +43,11 @@ const schema = z.strictObject({
   codec: optionTypes.codec.optional(),
   prefetch: z.int().min(1).optional(),
   maxAttempts: z.int().min(1).optional(),
+  backoff: z
+    .strictObject({ delayMs: optionTypes.duration.optional(), maxDelayMs: optionTypes.duration.optional() })
+    .optional(),
+  onDead: optionTypes.callback.optional(),
+  rideOutDisconnects: z.boolean().optional(),
   onInvalid: optionTypes.callback.optional(),
 });
 
@@ -40,7 +64,7 @@ export function queueItems<T = unknown>(
   path: string,
   options?: QueueOptions<T>,
 ): Observable<QueueItem<T>> {
-  return consume('queueItems', session, path, options, () => new Backlog(byArrival, false));
+  return consume('queueItems', session, path, options, firstOutlook(byArrival, false));
 }
 
 /**
@@ -52,7 +76,7 @@ export function priorityQueueItems<T = unknown>(
   path: string,
   options?: QueueOptions<T>,
 ): Observable<QueueItem<T>> {
-  return consume('priorityQueueItems', session, path, options, () => new Backlog(byPriority, true));
+  return consume('priorityQueueItems', session, path, options, firstOutlook(byPriority, true));
 }
 
 function consume<T>(
@@ -60,16 +84,46 @@ function consume<T>(
   session: Session,
   folder: string,
   options: QueueOptions<T> | undefined,
-  newBacklog: () => Backlog,
+  outlook: Outlook,
 ): Observable<QueueItem<T>> {
   return new Observable((subscriber) => {
     checkPath(folder);
     checkOptions(owner, schema, options);
-    const { codec = json<T>(), prefetch = 1, maxAttempts, onInvalid } = options ?? {};
-    const guid = Buffer.from(newGuid(session));
-    const queue: Queue = { session, folder, guid, maxAttempts, reportInvalid: (error) => report(error, onInvalid) };
+    const { codec = json<T>(), prefetch = 1 } = options ?? {};
+    const queue = queueOf(session, folder, options ?? {});
     // A consumer without room has no request out that could tell it of the session's end.
     watchConnected(session).pipe(ignoreElements()).subscribe(subscriber);
-    new Consumer(queue, newBacklog(), codec, prefetch, subscriber).start();
+
+    // A client that closes ends the taking of items, and not the stream, which would stop the handlers.
+    const taking: Owner = Object.assign(new Subscription(), {
+      error: (error: unknown) => subscriber.error(explained(error, folder)),
+    });
+    subscriber.add(taking);
+    subscriber.add(whenDraining(session).subscribe(() => taking.unsubscribe()));
+    if (taking.closed) return;
+    new Consumer(queue, new Outlet(queue, codec, subscriber, taking), outlook, prefetch, taking).start();
   });
+}
+
+function queueOf(session: Session, folder: string, options: Omit<QueueOptions<unknown>, 'codec'>): Queue {
+  const { maxAttempts, backoff, onDead, onInvalid } = options;
+  const { delayMs = 1000, maxDelayMs = Math.max(delayMs, 60_000) } = backoff ?? {};
+  return {
+    session,
+    folder,
+    maxAttempts,
+    backoff: backoff && { delayMs, maxDelayMs },
+    counts: maxAttempts !== undefined || backoff !== undefined,
+    rideOutDisconnects: ridesOutDisconnects(session, options),
+    reportInvalid: (error) => report(error, onInvalid),
+    reportDead: (item) => onDead && report(item, onDead),
+  };
+}
+
+function explained(error: unknown, folder: string): unknown {
+  if (!hasCode(error, 'QUOTA_EXCEEDED')) return error;
+  const message =
+    `The queue ${folder} has reached its quota, so there is no room for the nodes that taking an item needs. No item is ` +
+    'lost. Raise the quota and subscribe again, and give enqueue a maxSize that leaves room.';
+  return new ZooKeeperError('QUOTA_EXCEEDED', message, { path: folder, cause: error });
 }

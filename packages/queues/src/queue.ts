@@ -1,30 +1,30 @@
-import { hasCode, type Session, type ZooKeeperError } from '@rxkeeper/core';
-import { retryIdempotent, tolerate } from '@rxkeeper/core/toolkit';
-import { catchError, type Observable } from 'rxjs';
+import type { Session, ZooKeeperError } from '@rxkeeper/core';
+import { readChildren } from '@rxkeeper/core/toolkit';
+import { map, type Observable, type Subscription } from 'rxjs';
+import type { DeadItem } from './dead-items';
+import type { Limits } from './endings';
+import { pathIn, type Subfolder } from './layout';
 
-/** A queue as one consumer deals with it. */
-export interface Queue {
+/** Where a queue is. */
+export interface Folder {
   readonly session: Session;
   readonly folder: string;
-  /** The data of this consumer's claims. */
-  readonly guid: Buffer;
-  readonly maxAttempts: number | undefined;
+}
+
+/** A queue as one consumer deals with it. */
+export interface Queue extends Folder, Limits {
+  /** Whether deliveries are counted under `attempts/`. */
+  readonly counts: boolean;
+  readonly rideOutDisconnects: boolean;
   /** Tells the application of something on the server that cannot be delivered. */
   reportInvalid(error: ZooKeeperError): void;
+  reportDead(item: DeadItem): void;
 }
 
-/** Makes the persistent node `path`, and its parents, hold `data`. Only for what a claim guards, as it may be repeated. */
-export function writeNode({ session }: Queue, path: string, data: Buffer): Observable<unknown> {
-  return session.rx.create(path, data, { parents: true }).pipe(
-    catchError((error: unknown) => {
-      if (!hasCode(error, 'NODE_EXISTS')) throw error;
-      return session.rx.set(path, data);
-    }),
-    retryIdempotent(),
-  );
-}
+/** Ends a consumer's tasks when it is unsubscribed, and is given their errors. */
+export type Owner = Subscription & { error(error: unknown): void };
 
-/** Deletes a node whose name is never used again, so that the delete may be repeated. */
-export function deleteNode({ session }: Queue, path: string): Observable<unknown> {
-  return session.rx.delete(path).pipe(retryIdempotent(), tolerate('NO_NODE'));
+/** The children of a subfolder, or without one of the queue's own folder. A missing folder has none. */
+export function namesIn({ session, folder }: Folder, subfolder?: Subfolder): Observable<string[]> {
+  return readChildren(session, subfolder ? pathIn(folder, subfolder) : folder).pipe(map((it) => it?.names ?? []));
 }

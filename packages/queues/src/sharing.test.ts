@@ -67,7 +67,7 @@ describe.each([queueItems, priorityQueueItems])('%p', (items) => {
   test.each(['loseNextReply', 'loseNextRequest'] as const)(
     'after %s to a claim, an item that another has acked is not emitted',
     (lose) =>
-      scene(({ ensemble, a, b, put, at, children, flush }) => {
+      scene(({ ensemble, a, b, put, at, claims, flush }) => {
         put('a');
         at(1, () => ensemble[lose](a, 'create', { path: /claims\/./, cut: true }));
         const seen: unknown[][] = [];
@@ -75,12 +75,12 @@ describe.each([queueItems, priorityQueueItems])('%p', (items) => {
         at(3, () => seen.push(collect(items(b, '/q').pipe(after(1)))));
         at(9, () => ensemble.reconnect(a));
         flush();
-        expect([seen, children('/q/claims')]).toEqual([lose === 'loseNextReply' ? [['a'], []] : [[], ['a']], []]);
+        expect([seen, claims()]).toEqual([lose === 'loseNextReply' ? [['a'], []] : [[], ['a']], []]);
       }),
   );
 
   test("a release whose reply is lost leaves the next consumer's claim, though the server lags", () =>
-    scene(({ ensemble, a, b, put, at, children, flush }) => {
+    scene(({ ensemble, a, b, put, at, claims, flush }) => {
       put('a');
       const mine = collect(items(a, '/q').pipe(take(1)));
       at(1, () => collect(items(b, '/q')));
@@ -89,18 +89,16 @@ describe.each([queueItems, priorityQueueItems])('%p', (items) => {
       at(3, () => mine[0]!.release());
       at(5, () => ensemble.reconnect(a));
       flush();
-      expect(children('/q/claims').map((name) => ensemble.node(`/q/claims/${name}`)?.stat.ephemeralOwner)).toEqual([
-        b.id,
-      ]);
+      expect(claims().map((name) => ensemble.node(`/q/claims/${name}`)?.stat.ephemeralOwner)).toEqual([b.id]);
     }));
 
   test('a deleted claim is noticed even if the same session has made it again', () =>
-    scene(({ a, b, put, at, children, flush }) => {
+    scene(({ a, b, put, at, claims, flush }) => {
       put('a');
       const first = collect(items(a, '/q').pipe(take(1)));
       let second: QueueItem<unknown>[] = [];
       at(1, () => (second = collect(items(a, '/q'))));
-      at(2, () => b.rx.delete(`/q/claims/${children('/q/claims')[0]}`).subscribe());
+      at(2, () => b.rx.delete(`/q/claims/${claims()[0]}`).subscribe());
       flush();
       expect([first[0]!.isValid(), second[0]!.isValid()]).toEqual([false, true]);
     }));
@@ -109,7 +107,7 @@ describe.each([queueItems, priorityQueueItems])('%p', (items) => {
     'through lost replies and failures each item succeeds, with one consumer at a time (seed %i)',
     (seed) =>
       scene(
-        ({ ensemble, a, b, put, at, children, flush }) => {
+        ({ ensemble, a, b, put, at, children, claims, flush }) => {
           put(numbers(60));
           const [done, failed, holders] = [
             new Set<unknown>(),
@@ -134,7 +132,7 @@ describe.each([queueItems, priorityQueueItems])('%p', (items) => {
           flush();
           expect([done.size, overlaps]).toEqual([60, []]);
           expect(children('/q').filter((name) => name.includes('queue-'))).toEqual([]);
-          expect([children('/q/claims'), children('/q/attempts'), children('/q/dead')]).toEqual([[], [], []]);
+          expect([claims(), children('/q/attempts'), children('/q/dead')]).toEqual([[], [], []]);
         },
         { latencyMs: 3, seed },
       ),

@@ -12,6 +12,8 @@ export interface Stage {
   /** Enqueues each letter, from a session of its own. */
   put(letters: Iterable<string>, priority?: number): void;
   children(path: string): string[];
+  /** The names of the items that are claimed. */
+  claims(): string[];
   /** The values of the items in `folder`, by arrival. */
   stored(folder?: string): unknown[];
   listings(session: Session): number;
@@ -27,6 +29,7 @@ export function stage(options?: EnsembleOptions): Stage {
     b,
     put: (letters, priority) => [...letters].forEach((it) => void enqueue(producer, '/q', it, { priority })),
     children,
+    claims: () => children('/q/claims').filter((name) => name.includes('queue-')),
     stored: (folder = '/q') =>
       children(folder)
         .filter((name) => name.includes('queue-'))
