@@ -101,7 +101,7 @@ export function writesFor(folder: string, { entry: { name }, data, count }: Stor
 export function reentry(folder: string, entry: Entry, data: Buffer, attempts: number, sequence: number): Write[] {
   const name = itemName(entry.id, { priority: entry.priority, sequence: Math.min(sequence, LAST_SEQUENCE - 1) });
   const count = attempts > 0 ? { attempts, closed: true } : undefined;
-  return [...recount(folder, name, undefined, count).map(optional), create(childPath(folder, name), data)];
+  return [...recount(folder, name, undefined, count), create(childPath(folder, name), data)];
 }
 
 /** Stores the number itself and not an increment, so that a lost reply cannot count twice. */

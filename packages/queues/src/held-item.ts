@@ -1,4 +1,4 @@
-import { isFatal, ZooKeeperError } from '@rxkeeper/core';
+import { hasCode, isFatal, ZooKeeperError } from '@rxkeeper/core';
 import { childPath, delayClose, type Tenure, tenures, watchConnected, whenDraining } from '@rxkeeper/core/toolkit';
 import {
   asyncScheduler,
@@ -21,6 +21,8 @@ import { oneByOne } from './writes';
 
 /** An item that is settled sooner never pays for the watch on its claim. */
 const CLAIM_WATCH_DELAY_MS = 250;
+/** Unlike an ACL, a quota passes, so a move to `dead/` that it refuses is tried again. */
+const QUOTA_PAUSE_MS = 5000;
 
 /** What a held item tells its consumer. */
 export interface HeldItemEvents {
@@ -179,6 +181,7 @@ export class HeldItem {
         if (isFatal(error)) return this.outcome.error(error);
         if (!acked) queue.reportInvalid(error as ZooKeeperError);
         if (ending.is === 'delayed') return this.waitUntil(ending.due);
+        if (hasCode(error, 'QUOTA_EXCEEDED')) return this.waitUntil(asyncScheduler.now() + QUOTA_PAUSE_MS);
         this.claims.drop(entry.name).subscribe(() => {
           if (acked) this.outcome.error(error);
           this.conclude('stuck');
@@ -190,10 +193,11 @@ export class HeldItem {
   /** An item that cannot be moved serves its delay under its claim. */
   private waitUntil(due: number): void {
     const { session, folder } = this.queue;
-    const count = this.counting && { ...this.counting.count, closed: true };
+    const before = this.counting?.count ?? this.stored.count;
+    const count = this.counting ? { ...this.counting.count, closed: true } : before;
     const release = (): void => this.settle({ is: 'returned', count });
     // Closed at once, or the end of the session during the wait would pass for a crash.
-    const close$ = oneByOne(session, recount(folder, this.entry.name, this.counting?.count, count));
+    const close$ = oneByOne(session, recount(folder, this.entry.name, before, count));
     merge(
       merge(close$, watchConnected(session)).pipe(ignoreElements()),
       timer(Math.max(0, due - asyncScheduler.now())),

@@ -1,12 +1,26 @@
 import {
   enqueue,
+  enqueueAll,
   priorityQueueItems,
   processItems,
   type QueueItem,
   queueItems,
+  redrive,
   watchQueueSize,
 } from '@rxkeeper/queues';
-import { filter, race, switchMap, take, type Observable, type ObservableInput, type OperatorFunction, tap } from 'rxjs';
+import {
+  filter,
+  race,
+  Subject,
+  switchMap,
+  take,
+  takeUntil,
+  type Observable,
+  type ObservableInput,
+  type OperatorFunction,
+  tap,
+} from 'rxjs';
+import { partsOf } from '../../../../packages/testing/src/memory/requests';
 import type { Peer } from '../harness/peer';
 import type { Scenario } from '../harness/run-seed';
 import { TIMEOUT_MS, type World } from '../harness/world';
@@ -26,27 +40,42 @@ function consumedBy(order: 'arrival' | 'priority'): Scenario {
       acks: 300,
       redeliveries: 50,
       'dead items': 3,
-      'orders checked': 50,
+      'redriven items': 1,
+      'delayed items': 30,
+      'back-offs': 5,
+      'orders checked': 30,
       'lost deletes': 10,
       'nodes expired': 10,
     },
     setUp(world, cast) {
       const { dice } = world;
       const maxAttempts = dice.chance(0.35) ? dice.between(1, 2) : undefined;
-      const ledger = new QueueLedger(world, PATH, maxAttempts);
-      const consumers = cast.hosts('consumer', dice.between(1, 3));
+      // Whether items also leave the queue and join it again, which changes their order.
+      const moves = dice.chance(0.5);
+      const backoff =
+        moves && dice.chance(0.7) ? { delayMs: Math.min(world.duration(), 500), maxDelayMs: 2000 } : undefined;
+      const ledger = new QueueLedger(world, PATH, maxAttempts, backoff?.delayMs);
+      const consumers = cast.hosts('consumer', dice.between(1, 4));
 
       for (const host of [cast.host('producer'), dice.pick(consumers)]) {
         cast.repeat(host, dice.between(1, 2), (peer) => {
           const add = (): Promise<void> => {
-            const value = world.unique('item');
-            const priority = dice.pick([10, 50, 50, 90]);
-            return ledger.enqueue(value, priority, () =>
-              peer.call(value, () => enqueue(peer.session, PATH, value, { priority })),
-            );
+            const values = Array.from({ length: dice.pick([1, 1, 1, 3]) }, () => world.unique('item'));
+            const delayMs = moves && dice.chance(0.4) ? world.duration() : undefined;
+            const options = { priority: dice.pick([10, 50, 50, 90]), delayMs };
+            const send = async (): Promise<string[]> =>
+              values.length > 1
+                ? enqueueAll(peer.session, PATH, values, options)
+                : [await enqueue(peer.session, PATH, values[0], options)];
+            return ledger.enqueue(values, options, () => peer.call(values.join(), send));
           };
-          return Promise.all(Array.from({ length: dice.between(1, 3) }, add));
+          return Promise.all(Array.from({ length: dice.between(1, 2) }, add));
         });
+      }
+      if (moves && maxAttempts) {
+        for (const host of cast.hosts('operator', dice.between(1, 2))) {
+          cast.repeat(host, 4, (peer) => peer.call('redrive', () => redrive(peer.session, PATH)));
+        }
       }
       // The faults go on while there is something to consume.
       cast.awaits(() => ledger.size > 0);
@@ -57,15 +86,20 @@ function consumedBy(order: 'arrival' | 'priority'): Scenario {
       }
 
       const items = order === 'arrival' ? queueItems : priorityQueueItems;
-      const checkedOrder = consumers.length === 1 ? order : undefined;
+      const checkedOrder = consumers.length === 1 && !moves ? order : undefined;
       if (checkedOrder === 'priority') ledger.expectUrgentFirst();
       if (!checkedOrder && dice.chance(0.5)) loseContestedClaims(world);
       for (const host of dice.chance(0.2) && !checkedOrder ? [...consumers, consumers[0]!] : consumers) {
         cast.keep(host, (peer): Observable<unknown> => {
-          const item$ = items<string>(peer.session, PATH, { prefetch: dice.pick([1, 1, 3]), maxAttempts });
+          // A consumer leaves an item alone once the server has refused to move it, until it is subscribed again.
+          const refused = new Subject<void>();
+          const onInvalid = (error: unknown): void => (peer.excuse(error), refused.next());
+          const options = { prefetch: dice.pick([1, 1, 3]), rideOutDisconnects: dice.chance(0.3), onInvalid };
+          const item$ = items<string>(peer.session, PATH, { ...options, maxAttempts, backoff });
           return peer.observe(world.unique('consumer'), item$).pipe(
             tap((item) => ledger.receive(peer, item, checkedOrder)),
             dice.pick([byHand, byHandler])(world, ledger, peer),
+            takeUntil(refused),
           );
         });
       }
@@ -77,8 +111,12 @@ function consumedBy(order: 'arrival' | 'priority'): Scenario {
 function loseContestedClaims(world: World): void {
   const first = new Map<string, Peer>();
   let lossesLeft = 3;
-  world.requests.subscribe(({ peer, request: { command, path } }) => {
-    if (command !== 'create' || !path.startsWith(`${PATH}/claims/`) || world.phase !== 'storm') return;
+  world.requests.subscribe(({ peer, request }) => {
+    const claim = partsOf(request).find(
+      ({ command, path }) => command === 'create' && /claims\/[^/]+queue-/.test(path),
+    );
+    if (!claim || world.phase !== 'storm') return;
+    const { command, path } = claim;
     if (!first.has(path)) first.set(path, peer);
     if (first.get(path) === peer || !world.dice.chance(0.5) || lossesLeft-- <= 0) return;
     world.note(peer.name, 'FAULT lose request');
@@ -92,10 +130,12 @@ function byHand(world: World, ledger: QueueLedger, peer: Peer): OperatorFunction
     const delivery = ledger.begin(peer, item);
     const settle = (): void => {
       const acks = world.dice.chance(0.75);
+      const failure = world.dice.chance(0.5) ? { error: HANDLER_FAILED } : undefined;
       if (acks) delivery.done();
+      else if (failure) delivery.failed();
       delivery.over();
       peer
-        .call(`${acks ? 'ack' : 'release'} of ${item.value}`, acks ? item.ack : item.release)
+        .call(`${acks ? 'ack' : 'release'} of ${item.value}`, acks ? item.ack : () => item.release(failure))
         .catch((error: unknown) => peer.excuse(error));
     };
     if (world.dice.chance(0.2)) return settle();
@@ -113,11 +153,12 @@ function byHand(world: World, ledger: QueueLedger, peer: Peer): OperatorFunction
 function byHandler(world: World, ledger: QueueLedger, peer: Peer): OperatorFunction<QueueItem<string>, unknown> {
   const { dice } = world;
   const handle = (_: string, item: QueueItem<string>): ObservableInput<unknown> => {
-    const { done, over } = ledger.begin(peer, item);
+    const { done, failed, over } = ledger.begin(peer, item);
     const conclude = (): void => {
       over();
-      if (dice.chance(0.2)) throw HANDLER_FAILED;
-      done();
+      if (!dice.chance(0.2)) return done();
+      failed();
+      throw HANDLER_FAILED;
     };
     if (dice.chance(0.5)) return world.sleep(Math.min(world.duration(), TIMEOUT_MS)).then(conclude);
     return world.pause().pipe(tap({ next: conclude, unsubscribe: over }));
