@@ -7,7 +7,7 @@ import { layoutOf } from './layout';
 import { membership } from './membership';
 import { keepPlanning } from './plan';
 import { whileListed } from './while-listed';
-import { whileLocked } from './while-locked';
+import { whileLockedBy } from './while-locked';
 
 /** Options of {@link partitioned}. */
 export interface PartitionOptions extends HoldOptions {
@@ -47,15 +47,15 @@ export function partitioned<T>(
     checkOptions('partitioned', schema, options);
     const { partitions, id = `${hostname()}:${process.pid}`, rideOutDisconnects } = options;
     const layout = layoutOf(path);
-    const locking = { id, rideOutDisconnects };
+    const whileLocked = whileLockedBy(session, id, { rideOutDisconnects });
 
     // A share only says which locks to ask for. However stale or wrong it is, the locks keep the members apart.
     const workOn = (partition: string): Observable<T> =>
-      whileLocked(session, layout.lock(partition), (lease) => work(partition, lease), locking);
+      whileLocked(layout.lock(partition), (lease) => work(partition, lease));
 
     return merge(
       membership(session, layout, new Set(partitions)).pipe(whileListed(workOn)),
-      whileLocked(session, layout.planner, () => keepPlanning(session, layout), locking),
+      whileLocked(layout.planner, () => keepPlanning(session, layout)),
     );
   });
 }

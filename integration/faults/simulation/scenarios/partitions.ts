@@ -58,7 +58,7 @@ export const partitionsScenario: Scenario = {
         if (retained) void lease.retain(retained(peer, lease));
         return dice.pick([NEVER, NEVER, EMPTY]);
       };
-      const options = { partitions: member.list, rideOutDisconnects: dice.chance(0.4) };
+      const options = { partitions: member.list, id: peer.name, rideOutDisconnects: dice.chance(0.4) };
       members.add(member);
       return peer.observe(world.unique('member'), partitioned(peer.session, PATH, work, options)).pipe(
         ignoreElements(),
