@@ -37,6 +37,7 @@ export { waitInLine, type Blocker, type LineOptions, type Turn } from './claims/
 // For those who write a driver.
 export type * from './driver';
 export { connectionOf } from './session/session';
+export { sessionsOf } from './client/create-client';
 export { failureOf, type Failure } from './server-codes';
 export { StallDetector } from './stall-detector';
 export { wireDriver } from './wire/wire-driver';

@@ -1,4 +1,6 @@
 import type { Observable } from 'rxjs';
+import { termOf } from '../client/term';
+import { delayRestart } from '../client/work-runner';
 import { Keepers } from '../session/keepers';
 import type { Owned } from './owned-node';
 import type { RunningTenure } from './tenure';
@@ -29,6 +31,8 @@ export interface Inside {
   readonly tenure: RunningTenure;
   /** The promises that were passed to `retain` and have not settled. */
   readonly retained: Keepers;
+  /** What holds back the restart of the client's stream that it is used in, if that is known. */
+  stream?: Keepers;
 }
 
 // A property, so that it survives `{ ...lease }`; a function, so that logging a lease does not print the session.
@@ -56,6 +60,8 @@ export function createLease(
     isValid: tenure.isValid,
     retain(work) {
       const undo = [node.keep(), inside.retained.add()];
+      const term = termOf(node.link);
+      if (term) undo.push(delayRestart(term, inside.stream));
       const letGo = (): void => undo.forEach((step) => step());
       Promise.resolve(work).then(letGo, letGo);
       return work;

@@ -13,8 +13,11 @@ import {
   takeUntil,
   takeWhile,
 } from 'rxjs';
+import { termOf } from '../client/term';
+import { handOver, runAsWork, subscribingStream } from '../client/work-runner';
 import { checkFunction } from '../input/options';
 import { isPromiseLike } from '../promise-like';
+import { Keepers } from '../session/keepers';
 import { type Claim, insideOf, type Lease } from './lease';
 
 const DONE = Symbol('done');
@@ -33,16 +36,21 @@ export function whileHeld<L extends Lease, T>(work: (lease: L) => ObservableInpu
   return (claim$) =>
     defer(() => {
       checkFunction('whileHeld', 'work', work);
+      const stream = subscribingStream();
+      const retained = new Keepers();
       let formerWork$: Observable<unknown> = of(undefined);
       const run = (lease: L): Observable<T | typeof DONE> => {
         const inside = insideOf(lease);
-        if (!inside) return runOnce(lease, work);
+        if (!inside) return runOnce(lease, () => work(lease));
+        const term = termOf(inside.node.link);
+        inside.stream = retained;
+        const start = (): ObservableInput<T> => (term ? runAsWork(term, retained, () => work(lease)) : work(lease));
         return (formerWorkOn.get(inside.node) ?? formerWork$).pipe(
           filter(inside.tenure.isValid),
           mergeMap(() => {
             formerWork$ = inside.retained.none$;
             formerWorkOn.set(inside.node, formerWork$);
-            return runOnce(lease, work).pipe(finalize(inside.node.keep()));
+            return runOnce(lease, start).pipe(finalize(inside.node.keep()));
           }),
           // A lease can end without a word on the stream, as when an operator upstream switches to another claim.
           takeUntil(inside.tenure.ended),
@@ -52,13 +60,14 @@ export function whileHeld<L extends Lease, T>(work: (lease: L) => ObservableInpu
         endWith(undefined),
         switchMap((claim) => (claim?.status === 'held' ? run(claim.lease) : EMPTY)),
         takeWhile((value): value is T => value !== DONE),
+        finalize(() => handOver(retained, stream)),
       );
     });
 }
 
-function runOnce<L extends Lease, T>(lease: L, work: (lease: L) => ObservableInput<T>): Observable<T | typeof DONE> {
+function runOnce<T>(lease: Lease, start: () => ObservableInput<T>): Observable<T | typeof DONE> {
   return defer(() => {
-    const result = work(lease);
+    const result = start();
     return isPromiseLike(result) ? lease.retain(Promise.resolve(result)) : result;
   }).pipe(endWith(DONE));
 }

@@ -1,16 +1,14 @@
-import { asyncScheduler, firstValueFrom, fromEvent, isObservable, type Observable, Subscription } from 'rxjs';
+import { firstValueFrom, isObservable, type Observable, Subscription } from 'rxjs';
 import { z } from 'zod';
+import { termOf } from '../client/term';
+import { joinWork, subscribingStream } from '../client/work-runner';
 import { ZooKeeperError } from '../errors';
 import { checkFunction, checkOptions, optionTypes } from '../input/options';
+import { checkResult } from '../stray-observable';
+import { acquire, type WaitOptions } from './acquire';
 import { type Claim, type Inside, insideOf, type Lease } from './lease';
 
-/** How long {@link withLease} waits. Once the work has started, neither option has any effect. */
-export interface WaitOptions {
-  /** Rejects with `ACQUIRE_TIMEOUT` after this long; `0` gives up at the first `waiting`. Default: no limit. */
-  timeoutMs?: number;
-  /** Rejects with the signal's reason. */
-  signal?: AbortSignal;
-}
+export type { WaitOptions };
 
 const schema = z.strictObject({
   timeoutMs: optionTypes.duration.optional(),
@@ -39,13 +37,16 @@ export async function withLease<L extends Lease, T>(
   if (options !== undefined) checkOptions('withLease', schema, options);
   options?.signal?.throwIfAborted();
 
+  const stream = subscribingStream();
   const claim = new Subscription();
   const lease = await acquire(claim$, claim, options ?? {});
   const inside = insideOf(lease);
   const letGo = inside?.node.keep();
+  const term = inside && termOf(inside.node.link);
+  if (term) inside.stream = stream ?? term.context.current?.stream;
   let outcome: { value: T } | { error: unknown } | undefined;
   try {
-    if (lease.isValid()) outcome = { value: await work(lease) };
+    if (lease.isValid()) outcome = { value: await (term ? joinWork(term, stream, () => work(lease)) : work(lease)) };
   } catch (error) {
     outcome = { error };
   }
@@ -57,47 +58,7 @@ export async function withLease<L extends Lease, T>(
   // A claim that others share is still held, and there is no release to wait for.
   if (inside && !lease.isValid()) await released(inside);
   if ('error' in outcome) throw outcome.error;
-  return outcome.value;
-}
-
-/** Resolves with the first lease and leaves the claim subscribed, in `claim`; or unsubscribes and rejects. */
-function acquire<L extends Lease>(
-  claim$: Observable<Claim<L>>,
-  claim: Subscription,
-  { timeoutMs, signal }: WaitOptions,
-): Promise<L> {
-  return new Promise((resolve, reject) => {
-    const waiting = new Subscription();
-    const giveUp = (reason: unknown): void => {
-      if (waiting.closed) return;
-      waiting.unsubscribe();
-      claim.unsubscribe();
-      // eslint-disable-next-line @typescript-eslint/prefer-promise-reject-errors -- a signal's reason may be anything
-      reject(reason);
-    };
-    const timeOut = (): void =>
-      giveUp(
-        new ZooKeeperError(
-          'ACQUIRE_TIMEOUT',
-          `The claim was not held within ${timeoutMs} ms. Try later, or raise timeoutMs.`,
-        ),
-      );
-
-    if (timeoutMs) waiting.add(asyncScheduler.schedule(timeOut, timeoutMs));
-    if (signal) waiting.add(fromEvent(signal, 'abort').subscribe(() => giveUp(signal.reason)));
-    claim.add(
-      claim$.subscribe({
-        next(state) {
-          if (state.status === 'held') {
-            waiting.unsubscribe();
-            resolve(state.lease);
-          } else if (state.status === 'waiting' && timeoutMs === 0) timeOut();
-        },
-        error: giveUp,
-        complete: () => giveUp(new ZooKeeperError('LEASE_LOST', 'The stream of claims completed before it was held.')),
-      }),
-    );
-  });
+  return checkResult('withLock or withLease', outcome.value, 'Return lastValueFrom(observable), or use whileHeld.');
 }
 
 async function released({ node, retained }: Inside): Promise<void> {

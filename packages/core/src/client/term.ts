@@ -9,7 +9,7 @@ const terms = new WeakMap<Link, Term>();
 /** One session of a client, with the work that is under way on it. */
 export class Term {
   readonly link: Link;
-  /** Retained work that cannot be traced to one stream, so that each must take it for its own. */
+  /** Retained work that cannot be traced to one stream, such as an item of a queue that a `switchMap` has started. */
   readonly untraced = new Set<Keepers>();
 
   constructor(
@@ -26,6 +26,13 @@ export class Term {
 export class Drain {
   readonly begun = new AsyncSubject<void>();
   readonly running = new Keepers();
+  hasBegun = false;
+
+  begin(): void {
+    this.hasBegun = true;
+    this.begun.next();
+    this.begun.complete();
+  }
 }
 
 /** Nothing for a session that belongs to no client. */

@@ -1,9 +1,12 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
+import type { Keepers } from '../session/keepers';
 import type { Term } from './term';
 
 /** A piece of work on one session, with all that it has called. */
 export interface Work {
   readonly term: Term;
+  /** What holds back the restart of the stream that it belongs to, if that is known. */
+  readonly stream: Keepers | undefined;
   /** How many of its parts have not settled. At 0, what it left behind, such as a timer, is free of the session. */
   unsettled: number;
 }

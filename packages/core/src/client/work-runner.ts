@@ -12,7 +12,7 @@ export type WorkRunner = <T>(session: Session, handler: () => ObservableInput<T>
 // Not in the async context: a reply or a timer can carry that from one stream's code into another's.
 let subscribing: Keepers | undefined;
 
-/** The retained work of the client's stream that is being subscribed at this moment. */
+/** The retained work of the client's stream that is being subscribed or torn down at this moment. */
 export function subscribingStream(): Keepers | undefined {
   return subscribing;
 }
@@ -28,7 +28,12 @@ export function onBehalfOf<T>(stream: Keepers | undefined, step: () => T): T {
   }
 }
 
-/** Keeps `stream` from starting again until the result is called, once. Without one, that holds for every stream. */
+/** Books what is left of `retained` to `stream`, or else to the stream that is being torn down. */
+export function handOver(retained: Keepers, stream = subscribing): void {
+  if (stream) retained.none$.subscribe(stream.add());
+}
+
+/** Keeps `stream` from starting again until the result is called, once. Without one, every stream waits a while. */
 export function delayRestart(term: Term, stream: Keepers | undefined): () => void {
   if (stream) return stream.add();
   const own = new Keepers();
@@ -53,26 +58,51 @@ export function workRunner(): WorkRunner {
   };
 }
 
+/** Unlike `joinWork`, it takes no notice of the caller: a stream's values come in whatever context their source has. */
 export function runAsWork<T>(
   term: Term,
   stream: Keepers | undefined,
   handler: () => ObservableInput<T>,
 ): ObservableInput<T> {
-  const work: Work = { term, unsettled: 1 };
-  const inside = <R>(step: () => R): R => term.context.within(work, () => onBehalfOf(stream, step));
-  const result = inside(handler);
-  if (isPromiseLike<T>(result)) {
-    const letGo = delayRestart(term, stream);
-    const promise = inside(() => Promise.resolve(result));
-    const settle = (): void => {
-      work.unsettled--;
-      letGo();
-    };
-    promise.then(settle, settle);
-    return promise;
-  }
+  const work: Work = { term, stream, unsettled: 0 };
+  const result = perform(work, stream, handler);
+  if (isPromiseLike(result)) return result;
   // An Observable that is cut off never counts as settled: a promise inside it may go on, unseen.
   const settle = (): void => void work.unsettled--;
   const result$ = from(result).pipe(tap({ complete: settle, error: settle }));
-  return new Observable((subscriber) => inside(() => result$.subscribe(subscriber)));
+  return new Observable((subscriber) => {
+    work.unsettled++;
+    return inside(work, stream, () => result$.subscribe(subscriber));
+  });
+}
+
+/** Runs `step` until its promise settles, as part of the caller's work on `term`, or else as work of its own. */
+export function joinWork<R>(term: Term, stream: Keepers | undefined, step: () => R): R {
+  const outer = term.context.current;
+  const work = outer?.term === term ? outer : { term, stream, unsettled: 0 };
+  return perform(work, stream ?? work.stream, step);
+}
+
+function perform<R>(work: Work, stream: Keepers | undefined, step: () => R): R {
+  work.unsettled++;
+  const letGo = delayRestart(work.term, stream);
+  const settle = (): void => {
+    work.unsettled--;
+    letGo();
+  };
+  let promise: Promise<unknown> | undefined;
+  try {
+    return inside(work, stream, () => {
+      const result = step();
+      // A lazy thenable, such as a query builder, runs on each `then`.
+      return isPromiseLike(result) ? ((promise = Promise.resolve(result)) as R) : result;
+    });
+  } finally {
+    if (promise) promise.then(settle, settle);
+    else settle();
+  }
+}
+
+function inside<R>(work: Work, stream: Keepers | undefined, step: () => R): R {
+  return work.term.context.within(work, () => onBehalfOf(stream, step));
 }

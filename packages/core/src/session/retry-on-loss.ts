@@ -1,23 +1,9 @@
-import { asyncScheduler, defer, type MonoTypeOperatorFunction, type Observable, retry, timer } from 'rxjs';
-import { z } from 'zod';
+import { defer, type MonoTypeOperatorFunction, type Observable, retry, timer } from 'rxjs';
 import { hasCode, type ZooKeeperError } from '../errors';
-import { checkOptions, optionTypes } from '../input/options';
+import { checkOptions } from '../input/options';
+import { BackOff, type RetryOptions, retrySchema, warnOfOutage } from './back-off';
 
-/** Options of {@link retryOnLoss}. */
-export interface RetryOptions {
-  /** The first wait, which doubles with each retry in a row; jitter takes up to half off. Default 250. */
-  delayMs?: number;
-  /** The longest wait. A subscription that lasts this long starts the doubling anew. Default 10 000, or `delayMs` if greater. */
-  maxDelayMs?: number;
-  /** Hears of each retry before its wait. `attempt` counts those in a row, from 1. */
-  onRetry?: (error: ZooKeeperError, attempt: number, delayMs: number) => void;
-}
-
-const schema = z.strictObject({
-  delayMs: optionTypes.duration.optional(),
-  maxDelayMs: optionTypes.duration.optional(),
-  onRetry: optionTypes.callback.optional(),
-});
+export type { RetryOptions };
 
 /**
  * Subscribes again after `SESSION_EXPIRED`, `CONNECT_TIMEOUT` or `LEASE_LOST`, and after nothing else. Put it outside
@@ -26,27 +12,27 @@ const schema = z.strictObject({
 export function retryOnLoss<T>(options: RetryOptions = {}): MonoTypeOperatorFunction<T> {
   return (source) =>
     defer(() => {
-      checkOptions('retryOnLoss', schema, options);
-      const { delayMs = 250, maxDelayMs = Math.max(10_000, delayMs), onRetry } = options;
+      checkOptions('retryOnLoss', retrySchema, options);
+      const { onRetry } = options;
+      const backOff = new BackOff(options);
       // A session fails everything with one error object, which so stands for the session.
       const deadSessions = new WeakSet<ZooKeeperError>();
-      let attempt = 0;
-      let startedAt = asyncScheduler.now();
+      let inOutage = false;
 
-      const backOff = (error: ZooKeeperError): Observable<unknown> => {
+      const delay = (error: unknown): Observable<unknown> => {
         if (!hasCode(error, 'SESSION_EXPIRED', 'CONNECT_TIMEOUT', 'LEASE_LOST')) throw error;
         // A recipe may wrap the session's error, to say what became of its own work.
-        const origin = hasCode(error.cause, error.code) ? (error.cause as ZooKeeperError) : error;
+        const origin = hasCode(error.cause, error.code) ? error.cause : error;
         if (deadSessions.has(origin)) throw error;
         if (error.kind === 'fatal') deadSessions.add(origin);
-        const now = asyncScheduler.now();
-        attempt = now - startedAt > maxDelayMs && error.code !== 'CONNECT_TIMEOUT' ? 1 : attempt + 1;
-        const ceilingMs = Math.min(maxDelayMs, delayMs * 2 ** Math.min(attempt - 1, 31));
-        const waitMs = Math.ceil(ceilingMs * (1 - Math.random() / 2));
-        startedAt = now + waitMs;
-        onRetry?.(error, attempt, waitMs);
+        const waitMs = backOff.after(error);
+        // Only a session that has been connected ends with any other code.
+        const unreachable = error.code === 'CONNECT_TIMEOUT';
+        if (onRetry) onRetry(error, backOff.attempt, waitMs);
+        else if (unreachable && !inOutage) warnOfOutage('retryOnLoss()', error, 'onRetry');
+        inOutage = unreachable;
         return timer(waitMs);
       };
-      return source.pipe(retry({ delay: backOff }));
+      return source.pipe(retry({ delay }));
     });
 }

@@ -1,9 +1,12 @@
-import { defer, map, merge, NEVER, of, throwError } from 'rxjs';
+import { createEnsemble } from '@rxkeeper/testing';
+import { defer, lastValueFrom, map, merge, NEVER, of, throwError } from 'rxjs';
 import { hold, isHeld, retryOnLoss, type Session, waitInLine, watchData, withSession, ZooKeeperError } from '..';
 import { failure, marbles } from '../../test/marbles';
 
 const held = (session: Session) => waitInLine(session, '/l', { marker: 'lock-' }).pipe(hold(), isHeld());
 const booleans = { f: false, t: true };
+
+afterEach(() => jest.restoreAllMocks());
 
 describe('withSession', () => {
   it.each([
@@ -39,6 +42,14 @@ describe('withSession', () => {
     });
   });
 
+  it('warns of an async callback that returns an Observable', async () => {
+    const warn = jest.spyOn(process, 'emitWarning').mockImplementation();
+    await lastValueFrom(withSession(createEnsemble().options, async () => of(1)));
+    expect(warn.mock.calls).toEqual([
+      [expect.objectContaining({ message: expect.stringMatching(/async.*switchMap/) })],
+    ]);
+  });
+
   it('reports wrong options on subscription', () => {
     marbles(({ expectObservable }) => {
       expectObservable(withSession({ servers: '' }, () => NEVER)).toBe('#', {}, failure('INVALID_ARGUMENT'));
@@ -47,7 +58,6 @@ describe('withSession', () => {
 });
 
 describe('retryOnLoss', () => {
-  afterEach(() => jest.restoreAllMocks());
   const failing = (code: ZooKeeperError['code']) => throwError(() => new ZooKeeperError(code, code));
 
   it('opens a new session after an expiry', () => {
@@ -99,6 +109,17 @@ describe('retryOnLoss', () => {
       expectObservable(source$.pipe(retryOnLoss({ delayMs: 1, maxDelayMs: 10, onRetry })), '70ms !').toBe('');
     });
     expect(onRetry.mock.calls.map(([, attempt]) => attempt)).toEqual([1, 1, 1]);
+  });
+
+  it('warns once for each outage, if there is no onRetry', () => {
+    const warn = jest.spyOn(process, 'emitWarning').mockImplementation();
+    const codes = ['CONNECT_TIMEOUT', 'CONNECT_TIMEOUT', 'SESSION_EXPIRED', 'CONNECT_TIMEOUT', 'NO_AUTH'] as const;
+    let tries = 0;
+    marbles(({ expectObservable }) => {
+      const source$ = defer(() => failing(codes[tries++]!));
+      expectObservable(source$.pipe(retryOnLoss({ delayMs: 0 }))).toBe('#', {}, failure('NO_AUTH'));
+    });
+    expect(warn.mock.calls).toEqual([[failure('CONNECT_TIMEOUT')], [failure('CONNECT_TIMEOUT')]]);
   });
 
   it('refuses a negative delay', () => {

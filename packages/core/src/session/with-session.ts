@@ -1,6 +1,7 @@
 import { defer, finalize, map, type Observable, type ObservableInput, takeUntil } from 'rxjs';
 import { checkFunction } from '../input/options';
-import { linkOf } from './link';
+import { checkSource } from '../stray-observable';
+import { type Link, linkOf } from './link';
 import { connect, type Session } from './session';
 import type { SessionOptions } from './session-options';
 
@@ -16,14 +17,18 @@ export function withSession<T>(options: SessionOptions, use: (session: Session) 
     checkFunction('withSession', 'second argument', use);
     const session = connect(options);
     const link = linkOf(session);
-    const failure$ = link.ended.pipe(
-      map((error) => {
-        throw error;
-      }),
-    );
-    return defer(() => use(session)).pipe(
-      takeUntil(failure$),
+    return defer(() => checkSource('withSession', use(session))).pipe(
+      takeUntil(failureOf(link)),
       finalize(() => link.close()),
     );
   });
+}
+
+/** Errors when the session has ended, after all its streams have: their last words come through first. */
+export function failureOf(link: Link): Observable<never> {
+  return link.ended.pipe(
+    map((error) => {
+      throw error;
+    }),
+  );
 }

@@ -1,3 +1,4 @@
+import { AsyncResource } from 'node:async_hooks';
 import { asyncScheduler, type Subscription } from 'rxjs';
 
 /** A step that is waiting for its time. */
@@ -15,6 +16,8 @@ export class Agenda {
   private readonly urgent: (() => void)[] = [];
   private readonly hooks = new Set<() => void>();
   private timer?: { due: number; subscription: Subscription };
+  /** Like a socket, it calls back in the async context in which it was made, not in that of whoever sent last. */
+  private readonly context = new AsyncResource('rxkeeper.ensemble');
   private busy = false;
   private elapsed = 0;
   private reading = asyncScheduler.now();
@@ -91,7 +94,7 @@ export class Agenda {
     if (due === undefined) return;
     const tick = (): void => {
       this.timer = undefined;
-      this.drain(() => this.nextDue());
+      this.context.runInAsyncScope(() => this.drain(() => this.nextDue()));
     };
     // Node fires a timer of over 2^31 - 1 ms at once.
     const delayMs = Math.min(Math.max(0, due - this.now()), 2 ** 31 - 1);

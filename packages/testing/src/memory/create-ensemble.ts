@@ -1,5 +1,6 @@
-import { connect, type Session, type SessionOptions } from '@rxkeeper/core';
-import { connectionOf, type Driver } from '@rxkeeper/core/toolkit';
+import { type Client, connect, type Session, type SessionOptions } from '@rxkeeper/core';
+import { connectionOf, type Driver, sessionsOf } from '@rxkeeper/core/toolkit';
+import { skip } from 'rxjs';
 import { Agenda } from './agenda';
 import {
   checkDuration,
@@ -21,6 +22,8 @@ import { Quorum } from './quorum';
 import { isPlain, partsOf, snapshot } from './requests';
 import type { Loss } from './traps';
 import { parentOf, statOf } from './tree';
+
+type Target = Session | Client;
 
 /**
  * Makes a ZooKeeper ensemble in memory, on which the real sessions and recipes run. It takes its time from RxJS's
@@ -45,16 +48,29 @@ export function createEnsemble(options: EnsembleOptions = {}): MemoryEnsemble {
   // No resolver answers for `.invalid`, so this name reaches nothing if it is ever used without the driver.
   const sessionOptions: SessionOptions = Object.freeze({ servers: 'in-memory.invalid', driver });
 
-  const find = (session: Session): Connection => {
+  const lastingFaults = new WeakMap<Target, Partial<Faults>>();
+
+  const find = (target: Target): Connection => {
+    let session = target as Session;
+    sessionsOf(target)
+      ?.subscribe((latest) => (session = latest))
+      .unsubscribe();
     const connection = typeof session === 'object' && session !== null ? connectionOf(session) : undefined;
     if (connection instanceof Connection && connection.quorum === quorum) return connection;
     throw invalid('session is not a session of this ensemble. Open it with ensemble.connect() or ensemble.options.');
   };
-  const act = (session: Session, action: (connection: Connection) => void): void => {
+  const act = (session: Target, action: (connection: Connection) => void): void => {
     const connection = find(session);
     agenda.promptly(() => action(connection));
   };
-  const change = (session: Session, faults: Partial<Faults>): void => act(session, (it) => it.change(faults));
+  const change = (target: Target, faults: Partial<Faults>): void => {
+    act(target, (connection) => connection.change(faults));
+    const session$ = sessionsOf(target);
+    if (!session$) return;
+    const earlier = lastingFaults.get(target);
+    lastingFaults.set(target, { ...earlier, ...faults });
+    if (!earlier) session$.pipe(skip(1)).subscribe((next) => change(next, { ...lastingFaults.get(target) }));
+  };
   const loseNext =
     (of: Loss['of']): MemoryEnsemble['loseNextReply'] =>
     (session, command, options = {}) => {
@@ -62,8 +78,8 @@ export function createEnsemble(options: EnsembleOptions = {}): MemoryEnsemble {
       const loss = { ...options, of, command };
       act(session, ({ losses }) => losses.add(loss));
     };
-  const disconnect = (session: Session): void => change(session, { disconnected: true });
-  const sent = (session: Session): EnsembleRequest[] => {
+  const disconnect = (session: Target): void => change(session, { disconnected: true });
+  const sent = (session: Target): EnsembleRequest[] => {
     if (!recordRequests) throw invalid('There is no record of requests to show. Leave out the option recordRequests.');
     return find(session).sent.map(snapshot);
   };
@@ -100,12 +116,13 @@ export function createEnsemble(options: EnsembleOptions = {}): MemoryEnsemble {
       checkDuration('ms', ms);
       change(session, { delayMs: ms });
     },
-    heal: (session) =>
-      act(session, (connection) => {
-        connection.losses.clear();
-        connection.refusals.clear();
-        connection.change(NO_FAULTS);
-      }),
+    heal(session) {
+      act(session, ({ losses, refusals }) => {
+        losses.clear();
+        refusals.clear();
+      });
+      change(session, NO_FAULTS);
+    },
 
     setSequence(path, next) {
       checkPath(path);

@@ -1,4 +1,4 @@
-import type { NodeData, Session, SessionOptions } from '@rxkeeper/core';
+import type { Client, NodeData, Session, SessionOptions } from '@rxkeeper/core';
 import type { DriverOperation, DriverRequest } from '@rxkeeper/core/toolkit';
 
 /** How an in-memory ensemble behaves. The defaults suit marble tests. */
@@ -75,45 +75,52 @@ export interface EnsembleWatch {
  *
  * A fault takes effect at once or, if it is caused from a callback of the ensemble, when that callback has returned.
  * It does nothing to a session that has ended. Bad arguments throw `INVALID_ARGUMENT`.
+ *
+ * A client stands for its latest session. A fault that lasts until it is lifted also meets its later sessions.
  */
 export interface MemoryEnsemble {
-  /** For `connect` and `withSession`. */
+  /** For `connect`, `withSession` and `createClient`. */
   readonly options: SessionOptions;
   /** Opens a session on this ensemble. */
   connect(options?: Partial<SessionOptions>): Session;
 
   /** Drops the connection and keeps it down until `reconnect`. The session expires if that takes its timeout. */
-  disconnect(session: Session): void;
+  disconnect(session: Session | Client): void;
   /** `disconnect`, under the name that the fault proxy has for it. */
-  cut(session: Session): void;
+  cut(session: Session | Client): void;
   /** Lets the session reach the quorum again after `disconnect`, `blackHole` or `isolate`. */
-  reconnect(session: Session): void;
+  reconnect(session: Session | Client): void;
   /** Drops the connection once. The session reconnects by itself. */
-  drop(session: Session): void;
+  drop(session: Session | Client): void;
   /** Ends the session with `SESSION_EXPIRED`. It is told before anyone sees its ephemeral nodes go. */
-  expire(session: Session): void;
+  expire(session: Session | Client): void;
   /** The next request, or the next `command`, takes effect. Then the connection drops in place of the reply. */
-  loseNextReply(session: Session, command?: string, options?: EnsembleLossOptions): void;
+  loseNextReply(session: Session | Client, command?: string, options?: EnsembleLossOptions): void;
   /** The connection drops in place of the next request, or the next `command`, which has no effect. */
-  loseNextRequest(session: Session, command?: string, options?: EnsembleLossOptions): void;
+  loseNextRequest(session: Session | Client, command?: string, options?: EnsembleLossOptions): void;
   /** The next request, or the next `command`, fails with `code` and has no effect. Those behind it are served. */
-  refuseNext(session: Session, code: EnsembleRefusal, command?: string, options?: EnsembleRefusalOptions): void;
+  refuseNext(
+    session: Session | Client,
+    code: EnsembleRefusal,
+    command?: string,
+    options?: EnsembleRefusalOptions,
+  ): void;
   /** Lets nothing through, and tells neither end. The client notices after 2/3 of the timeout. */
-  blackHole(session: Session): void;
+  blackHole(session: Session | Client): void;
   /**
    * Cuts the session's server off from the quorum, which expires the session after its timeout. The server answers
    * reads and `sync` from the state that it had. A write waits, and so does every request after it.
    */
-  isolate(session: Session): void;
+  isolate(session: Session | Client): void;
   /**
    * Makes the session's server learn of each change `ms` late, by default never. It catches up for a `sync` or a write
    * of the session, and then falls behind again.
    */
-  lag(session: Session, ms?: number): void;
+  lag(session: Session | Client, ms?: number): void;
   /** Adds `ms` to each later message of the session, each way. This alone never ends a connection. */
-  delay(session: Session, ms: number): void;
+  delay(session: Session | Client, ms: number): void;
   /** Lifts all of the session's faults, and forgets the losses and refusals that are still to come. */
-  heal(session: Session): void;
+  heal(session: Session | Client): void;
 
   /** Sets the sequence number of the next child of `path`. Missing nodes are made, as persistent ones. */
   setSequence(path: string, next: number): void;
@@ -129,11 +136,11 @@ export interface MemoryEnsemble {
   /** The node at `path`, whatever its ACL. */
   node(path: string): EnsembleNode | undefined;
   /** The requests that the session has sent, oldest first, whether or not they arrived: one for each round trip. */
-  sent(session: Session): EnsembleRequest[];
+  sent(session: Session | Client): EnsembleRequest[];
   /** The plain commands in {@link MemoryEnsemble.sent}: a `multi` as its writes, a `multiRead` as `get`s. */
-  requests(session: Session): DriverRequest[];
+  requests(session: Session | Client): DriverRequest[];
   /** The watches that the server holds for the session: none while it is disconnected. */
-  watches(session: Session): EnsembleWatch[];
+  watches(session: Session | Client): EnsembleWatch[];
   /** Calls `hook` after each message, timeout and fault, until the returned function is called. */
   afterStep(hook: () => void): () => void;
 }
