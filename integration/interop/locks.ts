@@ -76,7 +76,7 @@ describe('who holds and who waits', () => {
     await becomes(stage.follow(watchContenders(stage.session, stage.path)).latest, [
       { id: 'python', node: basename(python.node), kind: 'exclusive', holds: true },
       { id: 'nœud', node: basename(named.node), kind: 'read', holds: false },
-      { node: basename(nameless.node), kind: 'exclusive', holds: false },
+      { session: stage.session.id, node: basename(nameless.node), kind: 'exclusive', holds: false },
     ]);
   });
 });
