@@ -5,6 +5,7 @@ import { configurationScenario } from './scenarios/configuration';
 import { counterScenario } from './scenarios/counter';
 import { doubleBarrierScenario } from './scenarios/double-barrier';
 import { electionScenario } from './scenarios/election';
+import { handOverScenario } from './scenarios/hand-over';
 import { lockScenario, withLockScenario } from './scenarios/lock';
 import { lockAllScenario } from './scenarios/lock-all';
 import { partitionsScenario } from './scenarios/partitions';
@@ -19,6 +20,7 @@ export const RECIPES: Readonly<Record<string, Scenario>> = {
   watches: watchesScenario,
   lock: lockScenario,
   'with-lock': withLockScenario,
+  'hand-over': handOverScenario,
   'lock-all': lockAllScenario,
   'read-write-lock': readWriteLockScenario,
   semaphore: semaphoreScenario,

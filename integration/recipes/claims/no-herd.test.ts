@@ -1,5 +1,6 @@
 import type { Observable } from 'rxjs';
 import { type Claim, contendersOf, leadership, lock, readLock, semaphore, type Session, writeLock } from 'rxkeeper';
+import { wireDriver } from 'rxkeeper/toolkit';
 import { sessionKey, type Traffic, uniquePath, until, useServer } from '../../support/server';
 import { openInTurn } from './stages';
 import { Trace } from './trace';
@@ -19,7 +20,7 @@ async function lineOf(
 ) {
   const path = uniquePath();
   const own = await Promise.all(
-    Array.from({ length }, () => openInTurn({ servers: server.connectString, sessionTimeoutMs })),
+    Array.from({ length }, () => openInTurn({ servers: server.connectString, sessionTimeoutMs, driver: wireDriver })),
   );
   sessions.push(...own);
   const traces: Trace[] = [];
@@ -57,18 +58,24 @@ const requestsByPlace = (traffic: Traffic, own: Session[]) => own.map(({ id }) =
 const busy = (traffic: Traffic, own: Session[]) =>
   own.flatMap(({ id }, place) => (traffic.requestsOf(id) ? [place] : []));
 
-test('a release costs the same three requests with 50 waiters as with 2', async () => {
-  for (const waiters of [2, 50]) {
-    const line = await lineOf(waiters + 1, (session, path) => lock(session, path));
-    const traffic = await release(line);
-    // The delete, the next holder's listing and its watch. The former holder hears of its own node too.
-    expect([traffic.requests, traffic.watchEvents, busy(traffic, line.own)]).toEqual([3, 2, [0, 1]]);
-  }
+/** The requests of the first three in line, all requests, and the events, which the former holder has one of. */
+async function handOver(line: Awaited<ReturnType<typeof lineOf>>): Promise<unknown> {
+  // The first answer comes after the event, and the second after the listing that this caused.
+  const traffic = await release(line, () => settled([line.own[2]]).then(() => settled([line.own[2]])));
+  return [requestsByPlace(traffic, line.own.slice(0, 3)), traffic.requests, traffic.watchEvents];
+}
+
+/** The delete, and nothing from the next holder. The one behind it lists, and has those of `settled`. */
+const HAND_OVER = [[1, 0, 3], 4, 3];
+
+test('a release costs the same two requests with 50 waiters as with 2', async () => {
+  for (const waiters of [2, 50])
+    expect(await handOver(await lineOf(waiters + 1, (session, path) => lock(session, path)))).toEqual(HAND_OVER);
 });
 
-test('50 idle waiters send nothing but pings', async () => {
-  const { own } = await lineOf(51, (session, path) => lock(session, path), 9000);
-  const waiters = own.slice(1).map(({ id }) => sessionKey(id));
+test('50 idle waiters behind the next in line send nothing but pings', async () => {
+  const { own } = await lineOf(52, (session, path) => lock(session, path), 9000);
+  const waiters = own.slice(2).map(({ id }) => sessionKey(id));
   const before = await server.connections();
   const traffic = await server.traffic(async () => {
     await until(
@@ -79,14 +86,13 @@ test('50 idle waiters send nothing but pings', async () => {
       { intervalMs: 200 },
     );
   });
-  expect(busy(traffic, own.slice(1))).toEqual([]);
+  expect(busy(traffic, own.slice(2))).toEqual([]);
   expect(traffic.watchEvents).toBe(0);
 });
 
-test("with 100 candidates the leader's exit wakes one", async () => {
+test("with 100 candidates the leader's exit wakes its successor and the next in line", async () => {
   const line = await lineOf(100, (session, path) => leadership(session, path));
-  const traffic = await release(line);
-  expect([traffic.requests, traffic.watchEvents, busy(traffic, line.own)]).toEqual([3, 2, [0, 1]]);
+  expect(await handOver(line)).toEqual(HAND_OVER);
   expect(line.traces.filter(({ last }) => last === 'waiting')).toHaveLength(98);
 });
 
@@ -110,6 +116,6 @@ test("with 30 waiters a semaphore's release admits one, and moves the next to th
     await settled([line.own[2]]);
   });
   // The third's count includes the request of `settled`.
-  expect(requestsByPlace(traffic, line.own)).toEqual([1, 3, 7, ...Array(28).fill(0)]);
+  expect(requestsByPlace(traffic, line.own)).toEqual([1, 3, 6, ...Array(28).fill(0)]);
   expect(line.traces.filter(({ last }) => last === 'waiting')).toHaveLength(29);
 });

@@ -32,7 +32,13 @@ describe('lock', () => {
       sessions = [0, 1, 2, 3].map(() => ensemble.connect());
       sessions.forEach((session, frame) => at(frame, () => lock(session, '/l')));
     });
-    const watched = sessions.map((session) => ensemble.watches(session).map(({ path }) => path.slice(-1)).sort().join(''));
+    const watched = sessions.map((session) =>
+      ensemble
+        .watches(session)
+        .map(({ path }) => path.slice(-1))
+        .sort()
+        .join(''),
+    );
     expect(watched).toEqual(['0', '01', '012', '123']);
   });
 
@@ -79,6 +85,59 @@ describe.each<[name: string, contend: Contend, node: RegExp]>([
       at(2, () => ensemble.disconnect(session));
       at(1000, () => ensemble.reconnect(session));
       expectObservable(initials(contend(session, '/l', { rideOutDisconnects: true }))).toBe('h');
+    });
+  });
+
+  it('warns once, by name, of a node ahead that will never go by itself', () => {
+    const stray = name === 'semaphore' ? '/l/leases/backup-0000000000' : '/l/backup-0000000000';
+    const warn = jest.spyOn(process, 'emitWarning').mockImplementation();
+    marbles(({ ensemble, session, other, at, expectObservable }) => {
+      at(0, () => other.rx.create(stray, '', { parents: true }));
+      expectObservable(initials(contend(session, '/l')), '-^-!').toBe('-w');
+      at(5, () => other.rx.set(stray, 'changed'));
+      at(6, () => ensemble.drop(session));
+      at(8, () => other.rx.delete(stray));
+      expectObservable(initials(contend(session, '/l')), '----^').toBe('----w---h');
+    });
+    const warnings = warn.mock.calls.map(([warning]) => String(warning));
+    warn.mockRestore();
+    expect(warnings).toEqual([expect.stringContaining(`${stray}, which is not ephemeral and will never go by itself`)]);
+  });
+
+  it.each(['create', 'children', 'get', 'delete'])('is handed on although each first %s is throttled', (command) => {
+    const ensemble = marbles(({ ensemble, session, other, at, expectObservable }) => {
+      at(0, () => ensemble.refuseNext(session, 'THROTTLED', command));
+      at(1, () => ensemble.refuseNext(other, 'THROTTLED', command));
+      expectObservable(initials(contend(session, '/l')), '^---!').toBe('h');
+      expectObservable(initials(rival(other, '/l')), '--^---!').toBe('--w-h');
+    });
+    expect(ensemble.node('/l')).toBeUndefined();
+  });
+
+  it.each([false, true])(
+    'keeps its lease over a quota, on a node that it may not write (basic driver: %s)',
+    (basicDriver) => {
+      marbles(
+        ({ ensemble, other, at, expectObservable }) => {
+          const session = ensemble.connect({ sessionTimeoutMs: 600 });
+          const folder = name === 'semaphore' ? '/l/leases' : '/l';
+          const acl = [{ scheme: 'world', id: 'anyone', permissions: ['read' as const] }];
+          at(1, () => ensemble.setQuota('/l', { bytes: 1 }));
+          at(2, () => other.rx.setAcl(`${folder}/${ensemble.node(folder)!.children[0]}`, acl));
+          expectObservable(initials(contend(session, '/l', { id: 'a long id' })), '^ 2s !').toBe('h');
+        },
+        { heartbeat: true, eagerAclCheck: true, basicDriver },
+      );
+    },
+  );
+
+  it('rides out a disconnection as its session says, unless it is told otherwise', () => {
+    marbles(({ ensemble, at, expectObservable }) => {
+      const session = ensemble.connect({ rideOutDisconnects: true });
+      at(2, () => ensemble.disconnect(session));
+      at(4, () => ensemble.reconnect(session));
+      expectObservable(initials(contend(session, '/l'))).toBe('h');
+      expectObservable(initials(contend(session, '/m', { rideOutDisconnects: false }))).toBe('h-s-h');
     });
   });
 

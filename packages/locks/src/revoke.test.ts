@@ -29,6 +29,20 @@ describe('a holder', () => {
     });
   });
 
+  it.each([
+    ['a-__WRIT__', 'b-__READ__'],
+    ['b-__WRIT__', 'a-__READ__'],
+  ])('that has both %s and %s with one number is asked on both', (writer, reader) => {
+    const nodes = [writer, reader].map((prefix) => `/l/${prefix}0000000000`);
+    const ensemble = marbles(({ session, other, at }) => {
+      nodes.forEach((node, frame) =>
+        at(frame, () => session.rx.create(node, '', { mode: 'ephemeral', parents: true })),
+      );
+      at(2, () => revoke(other, '/l'));
+    });
+    expect(nodes.map((node) => String(ensemble.node(node)?.data))).toEqual(['unlock', 'unlock']);
+  });
+
   it('hears after reconnecting what was asked while it was disconnected', () => {
     marbles(({ ensemble, session, other, at, expectObservable }) => {
       at(1, () => ensemble.disconnect(session));
