@@ -30,8 +30,21 @@ export function causeOfStrangeGreeting(bytes: Buffer): Cause {
   return bytes[0] === 21 && bytes[1] === 3 ? EXPECTS_TLS : NOT_ZOOKEEPER;
 }
 
-/** How far a socket has come. */
-export type Stage = 'tcp' | 'tls' | 'open';
+/** How far a socket has come. In TLS's handshake, only a server that speaks it gets from `hello` to `keys`. */
+export type Stage = 'tcp' | 'hello' | 'keys' | 'open';
+
+const SPEAKS_NO_TLS: Cause = { reason: 'the server does not speak TLS on this port; use its secureClientPort' };
+
+const hangUps: Readonly<Partial<Record<Stage, Cause>>> = {
+  hello: {
+    reason: 'the server hung up on TLS: this is not its secureClientPort, or it is at its limit of maxClientCnxns',
+  },
+  keys: {
+    reason:
+      'the server hung up on TLS, as it does without a client certificate that it trusts; check tls.cert and tls.key',
+    provesTls: true,
+  },
+};
 
 const networkReasons: Readonly<Partial<Record<string, string>>> = {
   ENOTFOUND: 'the name was not found',
@@ -45,7 +58,7 @@ const networkReasons: Readonly<Partial<Record<string, string>>> = {
 /** What an error of a look-up or a socket means. Gives nothing if the server merely hung up on an open socket. */
 export function causeOfError(error: NodeJS.ErrnoException, stage: Stage): Cause | undefined {
   const { code = 'an unknown error', message } = error;
-  if (code === 'ECONNRESET' || code === 'EPIPE') return stage === 'tls' ? HUNG_UP_ON_TLS : undefined;
+  if (code === 'ECONNRESET' || code === 'EPIPE') return hangUps[stage];
   const reason = networkReasons[code];
   if (reason) return { reason };
   if (/wrong version number|packet length too long/.test(message)) return SPEAKS_NO_TLS;
@@ -61,14 +74,7 @@ function refusalOfTls(code: string, message: string, stage: Stage): string | und
     return `the server wants a client certificate that it trusts (${alert}); check tls.cert and tls.key`;
   }
   if (alert) return `the server refused TLS (${alert}); check the client certificate, the versions and the ciphers`;
-  if (stage !== 'tls' || /^ERR_SSL|^EPROTO/.test(code)) return undefined;
+  if (stage === 'tcp' || stage === 'open' || /^ERR_SSL|^EPROTO/.test(code)) return undefined;
   const option = code === 'ERR_TLS_CERT_ALTNAME_INVALID' ? 'tls.servername' : 'tls.ca';
   return `the server's certificate was not accepted (${message.trim()}); check ${option}`;
 }
-
-const SPEAKS_NO_TLS: Cause = { reason: 'the server does not speak TLS on this port; use its secureClientPort' };
-const HUNG_UP_ON_TLS: Cause = {
-  reason:
-    'the server closed the connection during the TLS handshake: this is not its secureClientPort, it wants a client ' +
-    'certificate that it trusts, or it is at its limit of maxClientCnxns',
-};

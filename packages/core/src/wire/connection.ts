@@ -7,6 +7,7 @@ import { type Cause, causeOfError, CLOSED, CLOSED_AT_ONCE } from './causes';
 import { readNothing } from './commands';
 import { inquire } from './inquiry';
 import { multiReadCall } from './multi';
+import { passQuorum } from './pass-quorum';
 import { blankTicket, formatSessionId, Op, type Ticket } from './records';
 import { type Address, ServerRotation } from './server-rotation';
 import { Watches } from './watches';
@@ -23,11 +24,12 @@ const LACKS_MULTI_READ: Cause = { reason: 'the server is older than 3.6' };
  * - `dialling`: for TCP, TLS and the handshake.
  * - `authenticating`: nothing but credentials may be sent.
  * - `probing`: an old server hangs up on the question whether it has multiRead, so nothing else may be in flight.
+ * - `settling`: if a write was lost, the server first catches up, so that a plain read tells what became of it.
  * - `restoring`: the watches are being set again.
  * - `ready`: the session is connected.
  * - `over`: it has ended or been closed.
  */
-export type State = 'waiting' | 'dialling' | 'authenticating' | 'probing' | 'restoring' | 'ready' | 'over';
+export type State = 'waiting' | 'dialling' | 'authenticating' | 'probing' | 'settling' | 'restoring' | 'ready' | 'over';
 
 /** The states of a connection: one session, carried over one wire after another. */
 export class Connection {
@@ -44,6 +46,7 @@ export class Connection {
   /** Since the session was last connected. */
   private failures = 0;
   private hasBeenReady = false;
+  private hasLostWrite = false;
   private stopWaiting: (() => void) | undefined;
   private onClosed: (() => void) | undefined;
 
@@ -58,7 +61,7 @@ export class Connection {
 
   close(done: () => void): void {
     const { wire } = this;
-    const canSayGoodbye = this.state === 'probing' || this.state === 'restoring' || this.state === 'ready';
+    const canSayGoodbye = this.state !== 'dialling' && this.state !== 'authenticating';
     this.stop();
     if (!wire) return void setImmediate(done);
     const hangUp = (): void => wire.drop(CLOSED);
@@ -116,18 +119,24 @@ export class Connection {
 
   private probe(wire: Wire): void {
     if (!this.advance(wire, 'probing')) return;
-    wire.startPinging(this.ticket.timeoutMs);
-    if (!this.hasMultiRead) return this.restore(wire);
+    if (!this.hasMultiRead) return this.settle(wire);
     wire.send(multiReadCall([]), ({ error }) => {
       if (error === 'UNIMPLEMENTED') wire.drop(LACKS_MULTI_READ);
-      else this.restore(wire);
+      else this.settle(wire);
     });
+  }
+
+  private settle(wire: Wire): void {
+    if (!this.advance(wire, 'settling')) return;
+    if (this.hasLostWrite) passQuorum(wire, () => this.restore(wire));
+    else this.restore(wire);
   }
 
   private restore(wire: Wire): void {
     if (!this.advance(wire, 'restoring')) return;
     this.watches.restore(wire, this.lastZxid, this.options.maxRequestBytes, () => {
       if (!this.advance(wire, 'ready')) return;
+      wire.startPinging(this.ticket.timeoutMs);
       this.failures = 0;
       this.hasBeenReady = true;
       this.servers.settleOn(wire.address);
@@ -142,7 +151,7 @@ export class Connection {
     return true;
   }
 
-  private lost({ address, lastZxid }: Wire, cause: Cause, silentMs: number): void {
+  private lost({ address, lastZxid, hasWriteInFlight }: Wire, cause: Cause, silentMs: number): void {
     const { state } = this;
     const { server } = address;
     this.wire = undefined;
@@ -150,8 +159,11 @@ export class Connection {
     this.state = 'waiting';
     if (state === 'ready' && !cause.ends) {
       this.lastZxid = lastZxid;
+      this.hasLostWrite = hasWriteInFlight;
       this.tryNextAfter(this.pauseMs);
-      this.listener.disconnected(Math.floor(silentMs), { server, reason: cause.reason });
+      // Between two pings a healthy server is silent too.
+      const overdueMs = silentMs > this.ticket.timeoutMs / 2 ? Math.floor(silentMs) : 0;
+      this.listener.disconnected(overdueMs, { server, reason: cause.reason });
     } else if (cause === LACKS_MULTI_READ) this.dial(address, false);
     else if (cause === CLOSED_AT_ONCE) {
       this.stopWaiting = inquire(address, this.options.tls, this.lastZxid, (found) => this.failed(address, found));

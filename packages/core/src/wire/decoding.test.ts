@@ -31,7 +31,7 @@ const operations: DriverOperation[] = [
 
 /** Each decoder, and a body that it reads to the last byte. */
 const samples: [string, (reader: Reader) => unknown, (writer: Writer) => void][] = [
-  ['a handshake', readHandshake, (w) => w.int(0).int(4000).long(1n).buffer(data)],
+  ['a handshake', readHandshake, (w) => w.int(0).int(4000).long(1n).buffer(Buffer.alloc(16))],
   ['an event', readEvent, (w) => w.int(1).int(3).string(path)],
   ['create', commandCall({ command: 'create', path, data, mode: 'ephemeral' }).read, (w) => stat(w.string(path))],
   ['get', commandCall({ command: 'get', path, watch: false }).read, (w) => stat(w.buffer(data))],

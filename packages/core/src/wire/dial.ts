@@ -25,7 +25,7 @@ export function dial(
     ? tls.connect({ ...withoutGaps(secure), host, port, servername, rejectUnauthorized: true })
     : net.connect({ host, port });
   let stage: Stage = 'tcp';
-  if (secure) socket.once('connect', () => (stage = 'tls'));
+  if (secure) socket.once('connect', () => (stage = 'hello')).once('keylog', () => (stage = 'keys'));
   return socket
     .once(secure ? 'secureConnect' : 'connect', () => {
       stage = 'open';

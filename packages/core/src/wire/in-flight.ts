@@ -18,6 +18,11 @@ export class InFlight<T extends Numbered<T>> {
     this.last = entry;
   }
 
+  some(matches: (entry: T) => boolean): boolean {
+    for (let entry = this.first; entry; entry = entry.next) if (matches(entry)) return true;
+    return false;
+  }
+
   find(xid: number): T | undefined {
     let entry = this.first;
     while (entry && entry.xid !== xid) entry = entry.next;

@@ -20,6 +20,8 @@ export function inquire(
   lastZxid: bigint,
   done: (cause: Cause) => void,
 ): () => void {
+  // A session that has seen a zxid has been connected, so it is right about TLS.
+  const mayExpectTls = !tls && lastZxid === 0n;
   let status = '';
   let socket: Socket | undefined;
   const timer = setTimeout(() => conclude(causeOfStatus(status, lastZxid)), PATIENCE_MS);
@@ -35,7 +37,8 @@ export function inquire(
   };
 
   const asking: Socket = (socket = dial(address, tls, {
-    opened: () => asking.write('srvr'),
+    // A port for TLS waits for five bytes before it hangs up. To any other, the fifth is left over.
+    opened: () => asking.write(mayExpectTls ? 'srvr\n' : 'srvr'),
     received(chunk) {
       status = (status + chunk.toString('latin1')).slice(0, MAX_STATUS_LENGTH);
       // A server that is still starting says so, and then never hangs up.
@@ -43,8 +46,7 @@ export function inquire(
     },
     closed() {
       if (socket !== asking) return;
-      // A session that has seen a zxid has been connected, so it is right about TLS.
-      if (status !== '' || tls || lastZxid > 0n) return conclude(causeOfStatus(status, lastZxid));
+      if (status !== '' || !mayExpectTls) return conclude(causeOfStatus(status, lastZxid));
       socket = dial(
         address,
         {},

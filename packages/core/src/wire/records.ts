@@ -28,6 +28,21 @@ export const Op = {
   sasl: 102,
 } as const;
 
+/** Whether a request of this kind changes anything. */
+export function isWrite(opcode: number): boolean {
+  return writes.includes(opcode);
+}
+
+const writes: readonly number[] = [
+  Op.create2,
+  Op.createContainer,
+  Op.createTtl,
+  Op.delete,
+  Op.setData,
+  Op.setAcl,
+  Op.multi,
+];
+
 /** The xids that are not counted. */
 export const Xid = { event: -1, ping: -2, auth: -4, setWatches: -8 } as const;
 
@@ -41,6 +56,7 @@ export interface Ticket {
 export type WatchEvent = Parameters<DriverListener['watchFired']>[0];
 
 const PROTOCOL_VERSION = 0;
+const PASSWORD_BYTES = 16;
 /** In the order of their bits. */
 const PERMISSIONS: readonly Permission[] = ['read', 'write', 'create', 'delete', 'admin'];
 /** In the order of their numbers, from 1. */
@@ -48,7 +64,7 @@ const EVENTS: readonly WatchEvent[] = ['created', 'deleted', 'changed', 'childre
 
 /** Asks for a new session. */
 export function blankTicket(timeoutMs: number): Ticket {
-  return { timeoutMs, sessionId: 0n, password: Buffer.alloc(16) };
+  return { timeoutMs, sessionId: 0n, password: Buffer.alloc(PASSWORD_BYTES) };
 }
 
 export function writeHandshake(writer: Writer, { timeoutMs, sessionId, password }: Ticket, lastZxid: bigint): void {
@@ -58,8 +74,10 @@ export function writeHandshake(writer: Writer, { timeoutMs, sessionId, password 
 
 /** Gives nothing if the session has expired. */
 export function readHandshake(reader: Reader): Ticket | undefined {
-  if (reader.int() !== PROTOCOL_VERSION) throw new Malformed('is of an unknown protocol');
+  const version = reader.int();
   const ticket = { timeoutMs: reader.int(), sessionId: reader.long(), password: reader.buffer() };
+  // Strict, lest some other service's zeros end the session.
+  if (version !== PROTOCOL_VERSION || ticket.password.length !== PASSWORD_BYTES) throw new Malformed('is no handshake');
   return ticket.timeoutMs > 0 ? ticket : undefined;
 }
 

@@ -1,7 +1,7 @@
-import { setTimeout } from 'node:timers';
 import type { DriverRequest } from '../driver';
 import type { ErrorCode } from '../errors';
 import { readNothing } from './commands';
+import { insist } from './insist';
 import { Op, type WatchEvent, Xid } from './records';
 import type { Call, Wire } from './wire';
 
@@ -15,7 +15,6 @@ type Watch = readonly [path: string, list: 'present' | 'missing' | 'children'];
 const MAX_BATCH_BYTES = 32 * 1024;
 /** The request's header, the zxid, and the lengths of the three lists. */
 const EMPTY_BATCH_BYTES = 8 + 8 + 3 * 4;
-const [FIRST_PAUSE_MS, LONGEST_PAUSE_MS] = [10, 500];
 
 /** The watches that have not fired. A server forgets them with the connection, so they are set again on the next. */
 export class Watches {
@@ -45,16 +44,15 @@ export class Watches {
   restore(wire: Wire, zxid: bigint, maxRequestBytes: number, done: () => void): void {
     const batches = inBatches([...this.data, ...this.children], Math.min(maxRequestBytes, MAX_BATCH_BYTES));
     let left = batches.length;
-    const send = (batch: Watch[], pauseMs: number): void =>
-      wire.send(setWatchesCall(batch, zxid), ({ error }) => {
-        if (error === 'THROTTLED') {
-          const again = (): void => send(this.stillArmed(batch), Math.min(2 * pauseMs, LONGEST_PAUSE_MS));
-          setTimeout(again, pauseMs).unref();
-        } else if (error) wire.drop({ reason: `the server would not set the session's watches again (${error})` });
+    if (left === 0) done();
+    for (const batch of batches) {
+      // One that is sent again leaves out what has been removed meanwhile.
+      const call = setWatchesCall(() => this.stillArmed(batch), zxid);
+      insist(wire, call, ({ error }) => {
+        if (error) wire.drop({ reason: `the server would not set the session's watches again (${error})` });
         else if (--left === 0) done();
       });
-    if (left === 0) done();
-    for (const batch of batches) send(batch, FIRST_PAUSE_MS);
+    }
   }
 
   private stillArmed(batch: Watch[]): Watch[] {
@@ -67,11 +65,12 @@ export function removeWatchCall(kind: WatchKind, path: string): Done {
   return { opcode: Op.removeWatches, write: (writer) => writer.string(path).int(type), read: readNothing };
 }
 
-function setWatchesCall(batch: Watch[], zxid: bigint): Done {
+function setWatchesCall(watchesNow: () => Watch[], zxid: bigint): Done {
   return {
     opcode: Op.setWatches,
     xid: Xid.setWatches,
     write(writer) {
+      const batch = watchesNow();
       writer.long(zxid);
       for (const wanted of ['present', 'missing', 'children']) {
         const watches = batch.filter(([, list]) => list === wanted);

@@ -18,7 +18,7 @@ import { dial } from './dial';
 import { FrameSplitter } from './framing';
 import { InFlight, type Numbered } from './in-flight';
 import { Pulse } from './pulse';
-import { Op, readEvent, readHandshake, type Ticket, type WatchEvent, writeHandshake, Xid } from './records';
+import { isWrite, Op, readEvent, readHandshake, type Ticket, type WatchEvent, writeHandshake, Xid } from './records';
 import type { Address } from './server-rotation';
 
 const MAX_HANDSHAKE_BYTES = 256;
@@ -53,7 +53,7 @@ export interface Attempt {
   readonly address: Address;
   readonly ticket: Ticket;
   readonly lastZxid: bigint;
-  /** How long the server has to accept the session. */
+  /** How long the server may be silent until `startPinging`. */
   readonly patienceMs: number;
 }
 
@@ -79,8 +79,7 @@ export class Wire {
     pingIsDue: () => this.write(Xid.ping, { opcode: Op.ping }),
     silent: (ms) => this.drop(silence(ms)),
   });
-  /** The negotiated one, once the server has accepted the session. */
-  private timeoutMs: number | undefined;
+  private isAccepted = false;
   private lastXid = 0;
   private isFlushPlanned = false;
   private isLost = false;
@@ -101,6 +100,10 @@ export class Wire {
     this.pulse.keep(patienceMs);
   }
 
+  get hasWriteInFlight(): boolean {
+    return this.inFlight.some(({ call }) => isWrite(call.opcode));
+  }
+
   /** On a wire that is already lost, nothing is sent and `reply` is never called. */
   send<A extends Answer>(call: Call<A>, reply: (answer: A | Failure) => void): void {
     if (this.isLost) return;
@@ -109,7 +112,7 @@ export class Wire {
     this.inFlight.add({ xid, call, reply: reply as Pending['reply'], next: undefined });
   }
 
-  /** Not before authentication is done: a server that insists on it takes even a ping amiss. */
+  /** Keeps the Java client's times from now on. A server that insists on authentication takes an earlier ping amiss. */
   startPinging(timeoutMs: number): void {
     this.pulse.keep((timeoutMs * 2) / 3, Math.min(timeoutMs / 3, MAX_PING_INTERVAL_MS));
   }
@@ -149,8 +152,7 @@ export class Wire {
       this.incoming.push(chunk);
     } catch (error) {
       const fault = error instanceof Malformed ? error.message : `could not be read (${String(error)})`;
-      const isAccepted = this.timeoutMs !== undefined;
-      this.drop(isAccepted ? { reason: `the server sent a reply that ${fault}` } : causeOfStrangeGreeting(chunk));
+      this.drop(this.isAccepted ? { reason: `the server sent a reply that ${fault}` } : causeOfStrangeGreeting(chunk));
     }
   }
 
@@ -158,7 +160,7 @@ export class Wire {
     if (this.isLost) return;
     // Only a whole frame counts. Otherwise the replies to pings could feed a frame of a wrong length for ever.
     this.pulse.heard();
-    if (this.timeoutMs === undefined) return this.onHandshake(readHandshake(frame));
+    if (!this.isAccepted) return this.onHandshake(readHandshake(frame));
     const xid = frame.int();
     const zxid = frame.long();
     const code = frame.int();
@@ -169,9 +171,8 @@ export class Wire {
 
   private onHandshake(ticket: Ticket | undefined): void {
     if (!ticket) return this.drop(EXPIRED);
-    this.timeoutMs = ticket.timeoutMs;
+    this.isAccepted = true;
     this.incoming.maxBytes = Math.max(MAX_REPLY_BYTES, this.options.maxRequestBytes + 1024);
-    this.pulse.keep((ticket.timeoutMs * 2) / 3);
     this.listener.accepted(ticket);
   }
 
@@ -201,7 +202,7 @@ export class Wire {
   }
 
   private causeOfHangUp(): Cause {
-    if (this.timeoutMs === undefined) return this.incoming.isInsideFrame ? NOT_ZOOKEEPER : CLOSED_AT_ONCE;
+    if (!this.isAccepted) return this.incoming.isInsideFrame ? NOT_ZOOKEEPER : CLOSED_AT_ONCE;
     return this.incoming.isInsideFrame ? CUT_SHORT : CLOSED;
   }
 }
