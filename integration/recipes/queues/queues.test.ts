@@ -1,10 +1,14 @@
 import { bytes, connect, type Session } from '@rxkeeper/core';
 import {
+  deadItems,
   enqueue,
+  enqueueAll,
   priorityQueueItems,
   processItems,
   type QueueItem,
+  queueCounts,
   queueItems,
+  redrive,
   watchQueueSize,
 } from '@rxkeeper/queues';
 import { firstValueFrom, type Observable, take, toArray } from 'rxjs';
@@ -77,6 +81,33 @@ describe('on a real server', () => {
     await until(async () => (await size(session, path)) === 0);
     expect(onError).toHaveBeenCalledTimes(3);
     expect(await session.children(`${path}/dead`)).toEqual([`${id}-queue-50-0000000000`]);
+  });
+
+  test.concurrent('delayed items wait, back off, die with a reason, and are redriven', async () => {
+    const [session, path] = [open(), uniquePath()];
+    const ids = await enqueueAll(session, path, ['a', 'b'], { delayMs: 100, priority: 7 });
+    await enqueue(session, path, 'much later', { delayMs: 40 * 24 * 3600_000 });
+    const [onDead, onError] = [jest.fn(), jest.fn()];
+    const fail = processItems((_, { attempt }) => Promise.reject(new Error(`try ${attempt}`)), { onError });
+    const consumer = queueItems(session, path, { maxAttempts: 3, backoff: { delayMs: 10 }, onDead })
+      .pipe(fail)
+      .subscribe();
+    await until(() => onDead.mock.calls.length === 2);
+    consumer.unsubscribe();
+    expect(await queueCounts(session, path)).toEqual({ ready: 0, claimed: 0, delayed: 1, dead: 2 });
+    const dead = await deadItems(session, path);
+    expect(dead.map(({ id }) => id).sort()).toEqual(ids.sort());
+    expect(dead).toMatchObject(ids.map(() => ({ attempts: 3, reason: 'try 3' })));
+    expect(await redrive(session, path)).toBe(2);
+    expect((await drain(queueItems(session, path, { maxAttempts: 1 }), 2)).sort()).toEqual(['a', 'b']);
+  });
+
+  test.concurrent('an ack that is not awaited gets out ahead of close()', async () => {
+    const [session, other, path] = [open(), open(), uniquePath()];
+    await enqueueAll(other, path, upTo(5));
+    const items = await firstValueFrom(queueItems(session, path, { prefetch: 5 }).pipe(take(5), toArray()));
+    await Promise.allSettled([...items.map((item) => item.ack()), session.close()]);
+    expect(await queueCounts(other, path)).toMatchObject({ ready: 0, claimed: 0 });
   });
 
   test.concurrent('lost replies to an enqueue and a claim leave one item and one claim', async () => {

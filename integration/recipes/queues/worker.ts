@@ -1,9 +1,9 @@
 import { writeSync } from 'node:fs';
 import { retryOnLoss, withSession } from '@rxkeeper/core';
 import { processItems, queueItems } from '@rxkeeper/queues';
-import { NEVER, timer } from 'rxjs';
+import { NEVER, tap, timer } from 'rxjs';
 
-// A consumer process. It prints each value before that is acked, and ends with its parent.
+// A consumer process. It prints each value before that is acked, and ends with its parent. A negative one fails once.
 const [servers = '', path = '', fate = ''] = process.argv.slice(2);
 process.stdin.on('end', () => process.exit()).resume();
 
@@ -13,11 +13,16 @@ let handled = 0;
 
 withSession({ servers, sessionTimeoutMs: doomed ? 4_000 : 60_000 }, (session) => {
   writeSync(1, 'ready\n');
-  return queueItems<number>(session, path, { prefetch: 8 }).pipe(
-    processItems((value) => {
-      writeSync(1, `${value}\n`);
-      return doomed && handled++ === 0 ? NEVER : timer(2);
-    }),
+  return queueItems<number>(session, path, { prefetch: 8, backoff: { delayMs: 50 } }).pipe(
+    processItems(
+      (value, { attempt }) => {
+        writeSync(1, `given ${value} ${Date.now()}\n`);
+        if (doomed && handled++ === 0) return NEVER;
+        if (value < 0 && attempt === 1) throw new Error('The first attempt fails.');
+        return timer(2).pipe(tap(() => writeSync(1, `finished ${value} ${attempt}\n`)));
+      },
+      { onError: () => undefined },
+    ),
   );
 })
   .pipe(retryOnLoss())

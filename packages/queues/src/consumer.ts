@@ -117,7 +117,11 @@ export class Consumer<T> {
     return new Observable((step) => {
       this.claims.take(names, along, readItems(queue, batch.entries)).subscribe({
         next: ({ won, refusal, found }) => {
-          const mine = found.filter(({ entry }) => won.includes(entry.name));
+          // What lies behind a claim that was refused goes back, as if it were missing, so as not to overtake.
+          const gap = refusal ? names.findIndex((name) => !won.includes(name)) : Infinity;
+          const mine = found
+            .map((it, at) => (at < gap ? it : { ...it, item: undefined }))
+            .filter(({ entry }) => won.includes(entry.name));
           const present = mine.filter(({ item }) => item).length;
           this.view = outlook.afterClaim(this.view, batch, won.length, present);
           // Without rivals, a loss means that an item has vanished, and it may have left a count.

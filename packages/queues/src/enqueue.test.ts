@@ -1,7 +1,7 @@
 import { json, type ZooKeeperError } from '@rxkeeper/core';
 import { z } from 'zod';
 import { after, collect, failure, numbers, scene, stage } from '../test/stage';
-import { enqueue, processItems, queueItems } from './index';
+import { enqueue, enqueueAll, processItems, queueItems } from './index';
 
 const outcomes = (calls: Promise<unknown>[]): Promise<string[]> =>
   Promise.all(calls.map((call) => call.then(() => 'ok').catch((error: ZooKeeperError) => error.code)));
@@ -67,6 +67,30 @@ test('maxSize is exact for one session and does not count subfolders', async () 
   expect(await outcomes(calls)).toEqual(['ok', 'ok', 'ok', 'QUEUE_FULL', 'QUEUE_FULL']);
 });
 
+test('maxSize counts delayed items, and takes all of a batch or none', async () => {
+  const { a, stored } = stage();
+  const calls = [
+    enqueueAll(a, '/q', [...'abcd'], { maxSize: 3 }),
+    enqueue(a, '/q', 'later', { maxSize: 3, delayMs: 1000 }),
+    enqueueAll(a, '/q', [...'abc'], { maxSize: 3 }),
+    enqueueAll(a, '/q', [...'ab'], { maxSize: 3 }),
+  ];
+  expect([await outcomes(calls), stored()]).toEqual([['QUEUE_FULL', 'ok', 'QUEUE_FULL', 'ok'], [...'ab']]);
+});
+
+test("a server's undeclared limit refuses only the item that is over it, and the session goes on", () =>
+  scene(
+    ({ a, at, stored, flush }) => {
+      const small = numbers(4).map((it) => it.padEnd(5_000));
+      void enqueueAll(a, '/q', small);
+      void enqueue(a, '/q', 'x'.repeat(20_000)).catch(() => undefined);
+      at(20_000, () => enqueue(a, '/q', 'next'));
+      flush();
+      expect(stored()).toEqual([...small, 'next']);
+    },
+    { maxRequestBytes: 10_000, latencyMs: 1 },
+  ));
+
 test('maxSize holds whenever a consumer makes its subfolder', () => {
   for (let frame = 47; frame < 55; frame++) {
     scene(
@@ -97,8 +121,11 @@ test.each([
   ['INVALID_ARGUMENT', 1, { priority: 100 }],
   ['INVALID_ARGUMENT', 1, { priority: 0.5 }],
   ['INVALID_ARGUMENT', 1, { maxSize: 0 }],
+  ['INVALID_ARGUMENT', 1, { delayMs: -1 }],
+  ['INVALID_ARGUMENT', 1, { delayMs: 1, ephemeral: true }],
 ])('bad input gives %s and sends nothing (%#)', async (code, value, options) => {
   const { ensemble, a } = stage();
   await expect(enqueue(a, '/q', value, options)).rejects.toEqual(failure(code));
+  await expect(enqueueAll(a, '/q', [2, value], options)).rejects.toEqual(failure(code));
   expect(ensemble.requests(a)).toEqual([]);
 });

@@ -1,4 +1,4 @@
-import { firstValueFrom, timer } from 'rxjs';
+import { firstValueFrom, throwError, timer } from 'rxjs';
 import { collect, scene, stage } from '../test/stage';
 import { enqueue, priorityQueueItems, processItems, queueItems } from './index';
 
@@ -62,3 +62,20 @@ test('an item, its claim and its count are written in format version 1', async (
     ['1', undefined],
   ]);
 });
+
+test('a delayed item, a closed count and a reason are written in format version 2', () =>
+  scene(({ ensemble, a, b, at, flush }) => {
+    b.rx.create(`/q/claims/delayed/20-1-${ID}0-queue-07-0000000000`, '"back"', { parents: true }).subscribe();
+    const fail = processItems(() => throwError(() => new Error('no')), { onError: () => undefined });
+    const trees: string[] = [];
+    at(1, () => collect(queueItems(a, '/q', { maxAttempts: 3, backoff: { delayMs: 5 } }).pipe(fail)));
+    ensemble.afterStep(() => trees.push(ensemble.tree('/q')));
+    flush();
+    for (const node of [
+      `${ID}0-queue-07-0000000002 = "1\\n"`,
+      `30-2-${ID}0-queue-07-0000000002 = "\\"back\\""`,
+      `${ID}0-queue-07-0000000003 = ${JSON.stringify('{"attempts":3,"reason":"no"}')}`,
+    ]) {
+      expect(trees.join('\n')).toContain(node);
+    }
+  }));
