@@ -2,6 +2,7 @@
 import type { ZooKeeperOptions } from 'rxkeeper/testing';
 import type { Measurement } from './arena';
 import { type Name, NAMES } from './contestant';
+import { QUEUES } from './queues';
 import { RACES } from './races';
 import { FOOTPRINT, SCALING } from './scaling';
 
@@ -15,7 +16,7 @@ export interface Stage {
   readonly alone?: readonly string[];
 }
 
-export const ALONE: Record<string, Measurement> = { ...SCALING, ...FOOTPRINT };
+export const ALONE: Record<string, Measurement> = { ...SCALING, ...QUEUES, ...FOOTPRINT };
 
 export const HEADLINE: Stage = {
   name: 'headline',
