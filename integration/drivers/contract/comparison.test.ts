@@ -1,11 +1,10 @@
-import { createHash } from 'node:crypto';
-import type { Acl, Mode, Permission } from '@rxkeeper/core';
-import type { Driver, DriverRequest } from '@rxkeeper/core/toolkit';
-import { createEnsemble } from '@rxkeeper/testing';
+import type { Acl } from '@rxkeeper/core';
+import { wireDriver, type Driver } from '@rxkeeper/core/toolkit';
+import { createEnsemble, type EnsembleQuota, type EnsembleRequest } from '@rxkeeper/testing';
 import fc from 'fast-check';
-import { nativeDriver } from '@rxkeeper/native';
 import { uniquePath, useServer } from '../../support/server';
-import { Peer, type Answer } from './peer';
+import { Peer, type AnyAnswer } from './peer';
+import { LOGINS, sequence, type Sequence } from './sequences';
 
 const SEQUENCES = Number(process.env.RXKEEPER_SEQUENCES ?? 200);
 const SEED = Number(process.env.RXKEEPER_SEED ?? 1);
@@ -13,127 +12,59 @@ const LANES = 8;
 const TIME_LIMIT_MS = 120_000 + SEQUENCES * 500;
 
 // When an emptied container goes is up to the server, so here neither side removes any.
-const server = useServer({ containerCheckIntervalMs: 2 ** 31 - 1 });
+const server = useServer({
+  containerCheckIntervalMs: 2 ** 31 - 1,
+  saslUsers: { shop: 'secret' },
+  systemProperties: { 'zookeeper.enforceQuota': 'true' },
+});
 
-const CREDENTIALS = [['ann:1'], ['bob:2', 'ann:1'], []];
-const digest = (credential: string): string =>
-  `${credential.split(':')[0]}:${createHash('sha1').update(credential).digest('base64')}`;
-
-/** Requests that one session sends without waiting for the replies, or the end of that session. */
-type Step = { session: number; action: DriverRequest[] | 'close' };
+interface Side {
+  driver: Driver;
+  address: string;
+  setQuota(peer: Peer, root: string, quota: EnsembleQuota): unknown;
+}
 
 interface Seen {
-  answers: Answer[];
+  answers: AnyAnswer[];
   logs: string[][];
 }
 
 const OUTCOMES = [
   ...['created', 'changed', 'deleted', 'children'],
-  ...['ok', 'NO_NODE', 'NO_AUTH', 'NODE_EXISTS', 'NO_CHILDREN_FOR_EPHEMERALS'].map((it) => `create: ${it}`),
+  ...['ok', 'NO_NODE', 'NO_AUTH', 'NODE_EXISTS', 'NO_CHILDREN_FOR_EPHEMERALS', 'INVALID_ACL', 'QUOTA_EXCEEDED'].map(
+    (it) => `create: ${it}`,
+  ),
   ...['ok', 'NO_NODE', 'NO_AUTH', 'BAD_VERSION', 'NOT_EMPTY'].map((it) => `delete: ${it}`),
-  ...['ok', 'NO_NODE', 'NO_AUTH', 'BAD_VERSION'].map((it) => `set: ${it}`),
+  ...['ok', 'NO_NODE', 'NO_AUTH', 'BAD_VERSION', 'QUOTA_EXCEEDED'].map((it) => `set: ${it}`),
+  ...['ok', 'NO_NODE', 'NO_AUTH', 'NODE_EXISTS', 'BAD_VERSION', 'NOT_EMPTY'].map((it) => `multi: ${it}`),
+  'multiRead: ok',
   ...['ok', 'NO_NODE', 'NO_AUTH', 'BAD_VERSION', 'INVALID_ACL'].map((it) => `setAcl: ${it}`),
   ...['get', 'children', 'getAcl'].flatMap((read) => ['ok', 'NO_NODE', 'NO_AUTH'].map((it) => `${read}: ${it}`)),
 ];
 
-const path = fc.oneof(
-  { weight: 6, arbitrary: fc.constantFrom('/a', '/b') },
-  { weight: 3, arbitrary: fc.constantFrom('/a/a', '/a/b', '/b/a') },
-  { weight: 2, arbitrary: fc.constantFrom('', '/a/a/a', '/a0000000001', '/a/a0000000000', '/é') },
-);
-const data = fc.uint8Array({ maxLength: 3 }).map((bytes) => Buffer.from(bytes));
-const version = fc.constantFrom(-1, -1, -1, -1, 0, 0, 1, 2, -2);
-const watch = fc.constantFrom(true, true, true, false);
-const lifetime = fc.constantFrom<{ mode: Mode; ttlMs?: number }>(
-  { mode: 'persistent' },
-  { mode: 'persistent' },
-  { mode: 'persistent' },
-  { mode: 'container' },
-  { mode: 'ephemeral' },
-  { mode: 'ephemeral' },
-  { mode: 'persistent-sequential' },
-  { mode: 'ephemeral-sequential' },
-  { mode: 'persistent', ttlMs: 86_400_000 },
-  { mode: 'persistent-sequential', ttlMs: 86_400_000 },
-);
-const identity = fc.oneof(
-  {
-    weight: 8,
-    arbitrary: fc.constantFrom(
-      { scheme: 'world', id: 'anyone' },
-      { scheme: 'auth', id: '' },
-      { scheme: 'digest', id: digest('ann:1') },
-      { scheme: 'digest', id: digest('bob:2') },
-      { scheme: 'ip', id: '127.0.0.0/8' },
-      { scheme: 'ip', id: '10.0.0.1' },
-    ),
-  },
-  fc.constantFrom(
-    { scheme: 'world', id: 'nobody' },
-    { scheme: 'digest', id: 'ann' },
-    { scheme: 'ip', id: '1.2.3' },
-    { scheme: 'unknown', id: 'x' },
-  ),
-);
-const acl: fc.Arbitrary<Acl[]> = fc.array(
-  fc
-    .tuple(identity, fc.subarray<Permission>(['read', 'write', 'create', 'delete', 'admin']))
-    .map(([who, permissions]) => ({ ...who, permissions })),
-  { minLength: 1, maxLength: 3 },
-);
-
-const command = (weight: number, name: DriverRequest['command'], args = {}) => ({
-  weight,
-  arbitrary: fc.record({ command: fc.constant(name), path, ...args }) as fc.Arbitrary<DriverRequest>,
-});
-const request = fc.oneof(
-  {
-    weight: 8,
-    arbitrary: fc
-      .tuple(path, data, lifetime)
-      .map(([path, data, lifetime]): DriverRequest => ({ command: 'create', path, data, ...lifetime }))
-      // A sequential sibling of the root would land among the other sequences.
-      .filter(({ path }) => path !== ''),
-  },
-  command(4, 'delete', { version }),
-  command(4, 'set', { data, version }),
-  command(3, 'get', { watch }),
-  command(3, 'exists', { watch }),
-  command(3, 'children', { watch }),
-  command(1, 'getAcl'),
-  command(1, 'setAcl', { acl, version }),
-  command(1, 'sync'),
-);
-const step: fc.Arbitrary<Step> = fc.record({
-  session: fc.nat(CREDENTIALS.length - 1),
-  action: fc.oneof(
-    { weight: 24, arbitrary: fc.array(request, { minLength: 1, maxLength: 3 }) },
-    fc.constant('close' as const),
-  ),
-});
-
 /** Plays `steps` below `root`, and returns all that the sessions saw, in terms that do not depend on the server. */
-async function play(driver: Driver, address: string, root: string, steps: Step[]): Promise<Seen[]> {
+async function play({ driver, address, setQuota }: Side, root: string, { steps, quota }: Sequence): Promise<Seen[]> {
   const everyone: Peer[] = [];
   const open = (session: number): Promise<Peer> => {
-    const auth = CREDENTIALS[session]!.map((credential) => ({ scheme: 'digest', credential }));
-    everyone.push(new Peer(driver, address, { auth }));
+    everyone.push(new Peer(driver, address, LOGINS[session]));
     return everyone.at(-1)!.heard('connected');
   };
   const seen: Seen[] = [];
   try {
-    const peers = await Promise.all(CREDENTIALS.map((_, session) => open(session)));
+    const peers = await Promise.all(LOGINS.map((_, session) => open(session)));
     await peers[0]!.must({ command: 'create', path: root, data: Buffer.alloc(0), mode: 'persistent' });
+    if (quota) await setQuota(peers[0]!, root, quota);
     for (const { session, action } of steps) {
       const peer = peers[session]!;
-      let answers: Answer[] = [];
+      let answers: AnyAnswer[] = [];
       if (action === 'close') {
         await peer.close();
         peers[session] = await open(session);
       } else {
         answers = await sendAll(
           peer,
-          action.map((each) => ({ ...each, path: root + each.path })),
+          action.map((each) => below(root, each)),
+          quota !== undefined,
         );
       }
       // Events come before later replies, so after this every session has all of its events.
@@ -148,19 +79,50 @@ async function play(driver: Driver, address: string, root: string, steps: Step[]
   return normalize(seen, everyone);
 }
 
-async function sendAll(peer: Peer, requests: DriverRequest[]): Promise<Answer[]> {
-  const answers: Promise<Answer>[] = [];
+function below<R extends { path: string; paths?: readonly string[]; operations?: readonly { path: string }[] }>(
+  root: string,
+  request: R,
+): R {
+  const { path, paths, operations } = request;
+  return {
+    ...request,
+    path: root + path,
+    ...(paths && { paths: paths.map((it) => root + it) }),
+    ...(operations && { operations: operations.map((it) => below(root, it)) }),
+  };
+}
+
+/** A server checks a quota against what it has committed, so under one the requests go `oneByOne`. */
+async function sendAll(peer: Peer, requests: EnsembleRequest[], oneByOne: boolean): Promise<AnyAnswer[]> {
+  const answers: Promise<AnyAnswer>[] = [];
   for (const request of requests) {
     // Whether `exists` needs the right to read depends on the server's release, so it is sent only with that right.
     const probe = request.command === 'exists' && (await peer.send({ ...request, command: 'get', watch: false }));
     if (probe && probe.error === 'NO_AUTH') continue;
-    // The native driver reads an ACL over a connection of its own, so that request is not in the session's order.
-    if (request.command === 'getAcl') await Promise.all(answers);
-    answers.push(peer.send(request));
-    // And a server checks a write against the former ACL for as long as the `setAcl` ahead of it is not committed.
-    if (request.command === 'getAcl' || request.command === 'setAcl') await Promise.all(answers);
+    // Whether an event that crosses a removal is still passed on is up to the driver.
+    if (request.command === 'unwatch') await Promise.all(answers);
+    answers.push(peer.submit(request));
+    // A server checks a write against the former ACL for as long as the `setAcl` ahead of it is not committed.
+    if (oneByOne || request.command === 'setAcl') await Promise.all(answers);
   }
   return Promise.all(answers);
+}
+
+/** What `zkCli.sh setquota -N -B` does. */
+async function setHardQuota(peer: Peer, root: string, { count, bytes }: EnsembleQuota): Promise<void> {
+  const nodes = {
+    '': '',
+    '/zookeeper_limits': `countHardLimit=${count},byteHardLimit=${bytes}`,
+    '/zookeeper_stats': 'count=0,bytes=0',
+  };
+  for (const [name, text] of Object.entries(nodes)) {
+    await peer.must({
+      command: 'create',
+      path: `/zookeeper/quota${root}${name}`,
+      data: Buffer.from(text),
+      mode: 'persistent',
+    });
+  }
 }
 
 /** Replaces zxids by their rank, session ids by their number, and times by whether they are plausible. */
@@ -183,18 +145,17 @@ test(
   `${SEQUENCES} random sequences get the same results, errors, stats and events from the ensemble as from a server`,
   async () => {
     const met = new Set<string>();
-    const sameOnBoth = fc.asyncProperty(
-      fc.array(step, { minLength: 10, maxLength: 40, size: 'max' }),
-      async (steps) => {
-        const root = uniquePath();
-        const [real, memory] = await Promise.all([
-          play(nativeDriver, server.connectString, root, steps),
-          play(createEnsemble({ containerCheckIntervalMs: Infinity }).options.driver!, 'unused:2181', root, steps),
-        ]);
-        real.forEach((expected, index) => expect({ index, ...memory[index] }).toEqual({ index, ...expected }));
-        for (const entry of real.flatMap(({ logs }) => logs.flat())) met.add(entry.replace(/ \/[^:]*/, ''));
-      },
-    );
+    const sameOnBoth = fc.asyncProperty(sequence, async (steps) => {
+      const root = uniquePath();
+      const ensemble = createEnsemble({ containerCheckIntervalMs: Infinity });
+      const setQuota: Side['setQuota'] = (_, path, quota) => ensemble.setQuota(path, quota);
+      const [real, memory] = await Promise.all([
+        play({ driver: wireDriver, address: server.connectString, setQuota: setHardQuota }, root, steps),
+        play({ driver: ensemble.options.driver!, address: 'unused:2181', setQuota }, root, steps),
+      ]);
+      real.forEach((expected, index) => expect({ index, ...memory[index] }).toEqual({ index, ...expected }));
+      for (const entry of real.flatMap(({ logs }) => logs.flat())) met.add(entry.replace(/ \/[^:]*/, ''));
+    });
     // A sequence mostly waits for replies, so several are played side by side.
     const lanes = await Promise.allSettled(
       Array.from({ length: LANES }, (_, lane) =>

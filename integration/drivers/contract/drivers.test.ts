@@ -1,6 +1,6 @@
 import type { Mode } from '@rxkeeper/core';
-import type { Command, DriverOptions } from '@rxkeeper/core/toolkit';
-import { createEnsemble } from '@rxkeeper/testing';
+import { wireDriver, type Driver, type DriverOperation, type DriverOptions } from '@rxkeeper/core/toolkit';
+import { createEnsemble, type ProxyCommand } from '@rxkeeper/testing';
 import { nativeDriver } from '@rxkeeper/native';
 import { NO_FAULTS, type Connection } from '../../../packages/testing/src/memory/connection';
 import { uniquePath, until, useServer } from '../../support/server';
@@ -12,23 +12,26 @@ interface Client {
   cut(): void;
   blackHole(): void;
   heal(): void;
-  lose(of: 'request' | 'reply', command: Command): void;
+  lose(of: 'request' | 'reply', command: ProxyCommand): void;
 }
 type Open = (options?: Partial<DriverOptions>) => Promise<Client>;
 
-const server = useServer();
-const ensemble = createEnsemble({ containerCheckIntervalMs: 100 });
+const LIMIT = 10_000;
+const server = useServer({ systemProperties: { 'jute.maxbuffer': String(LIMIT) } });
+const ensemble = createEnsemble({ containerCheckIntervalMs: 100, maxRequestBytes: LIMIT });
 
-const openNative: Open = async (options) => {
-  const proxy = await server.proxy();
-  return {
-    peer: new Peer(nativeDriver, proxy.connectString, options),
-    cut: () => proxy.cut(),
-    blackHole: () => proxy.blackHole(),
-    heal: () => proxy.heal(),
-    lose: (of, command) => void (of === 'reply' ? proxy.loseNextReply(command) : proxy.loseNextRequest(command)),
+const openOnServer =
+  (driver: Driver): Open =>
+  async (options) => {
+    const proxy = await server.proxy();
+    return {
+      peer: new Peer(driver, proxy.connectString, options),
+      cut: () => proxy.cut(),
+      blackHole: () => proxy.blackHole(),
+      heal: () => proxy.heal(),
+      lose: (of, command) => void (of === 'reply' ? proxy.loseNextReply(command) : proxy.loseNextRequest(command)),
+    };
   };
-};
 
 // The ensemble's fault methods take a session, and these tests are below that level.
 const openInMemory: Open = async (options) => {
@@ -39,7 +42,7 @@ const openInMemory: Open = async (options) => {
     cut: () => connection.change({ disconnected: true }),
     blackHole: () => connection.change({ blackHoled: true }),
     heal: () => connection.change(NO_FAULTS),
-    lose: (of, command) => void connection.losses.push({ of, command }),
+    lose: (of, command) => void connection.losses.add({ of, command }),
   };
 };
 
@@ -51,14 +54,17 @@ const remove = (path: string) => ({ command: 'delete', path, version: -1 }) as c
 const get = (path: string, watch = false) => ({ command: 'get', path, watch }) as const;
 const exists = (path: string, watch = false) => ({ command: 'exists', path, watch }) as const;
 const children = (path: string, watch = false) => ({ command: 'children', path, watch }) as const;
+const multi = (...operations: DriverOperation[]) =>
+  ({ command: 'multi', path: operations[0]!.path, operations }) as const;
 const sync = { command: 'sync', path: '/' } as const;
 const ANN = { auth: [{ scheme: 'digest', credential: 'ann:secret' }] };
 const SHORT = { sessionTimeoutMs: 3_000 };
 
 describe.each([
-  ['the native driver', openNative],
-  ['the in-memory ensemble', openInMemory],
-])('%s', (_, openClient) => {
+  ['the wire driver', wireDriver, openOnServer(wireDriver)],
+  ['the native driver', nativeDriver, openOnServer(nativeDriver)],
+  ['the in-memory ensemble', ensemble.options.driver!, openInMemory],
+])('%s', (_, driver, openClient) => {
   const peers: Peer[] = [];
   afterAll(() => Promise.all(peers.map((peer) => peer.close())));
 
@@ -85,7 +91,7 @@ describe.each([
 
   test.concurrent('never calls back from within open, send or close', async () => {
     const { peer } = await open();
-    const fresh = new Peer(openClient === openNative ? nativeDriver : ensemble.options.driver!, server.connectString);
+    const fresh = new Peer(driver, server.connectString);
     peers.push(fresh);
     expect(fresh.log).toEqual([]);
     const reply = peer.send(sync);
@@ -262,4 +268,62 @@ describe.each([
       expect(peer.log.slice(2)).toEqual(['disconnected', 'SESSION_EXPIRED']);
     },
   );
+
+  test.concurrent(
+    "loses the connection, but not the session, to a request one byte over the server's limit",
+    async () => {
+      const { peer, root } = await setUp();
+      const fits = 'x'.repeat(LIMIT - 20 - root.length);
+      await peer.must(set(root, fits));
+      expect((await peer.send(set(root, `${fits}x`))).error).toBe('CONNECTION_LOSS');
+      await peer.heard('connected', 2);
+      expect((await peer.must(exists(root))).version).toBe(1);
+    },
+  );
+
+  // The comparison with a server covers what the optional abilities do while nothing fails.
+  if (driver === nativeDriver) return;
+
+  test.concurrent.each([
+    ['reply', 'delete', ['b']],
+    ['request', 'multi', ['a']],
+  ] as const)('a multi whose %s is lost, as a %s, takes effect whole or not at all', async (of, command, names) => {
+    const { peer, root, lose } = await setUp();
+    await peer.must(create(`${root}/a`));
+    lose(of, command);
+    const move = multi(create(`${root}/b`, 'persistent', 600_000), set(root), remove(`${root}/a`));
+    expect(await peer.submit(move)).toEqual({ error: 'CONNECTION_LOSS' });
+    await peer.heard('connected', 2);
+    expect((await peer.must(children(root))).names).toEqual(names);
+  });
+
+  test.concurrent(
+    'a lost get is found in a multiRead, and not in what the driver sends on its own account',
+    async () => {
+      const { peer, root, lose } = await setUp();
+      lose('reply', 'get');
+      lose('reply', 'multiRead');
+      const read = { command: 'multiRead', path: root, paths: [root, `${root}/missing`] } as const;
+      for (const connections of [2, 3]) {
+        expect((await peer.submit(read)).error).toBe('CONNECTION_LOSS');
+        await peer.heard('connected', connections);
+      }
+      expect(await peer.submit(read)).toMatchObject({ result: [{ data: Buffer.alloc(0) }, 'NO_NODE'] });
+    },
+  );
+
+  test.concurrent('does not set a watch again that was removed, before or during a disconnection', async () => {
+    const { peer, other, root, cut, heal } = await setUp();
+    const paths = ['before', 'during', 'kept'].map((name) => `${root}/${name}`);
+    for (const path of paths) await peer.send(exists(path, true));
+    void peer.submit({ command: 'unwatch', kind: 'data', path: paths[0]! });
+    cut();
+    await peer.heard('disconnected');
+    void peer.submit({ command: 'unwatch', kind: 'data', path: paths[1]! });
+    heal();
+    await peer.heard('connected', 2);
+    for (const path of paths) await other.must(create(path));
+    await peer.must(sync);
+    expect(peer.events).toEqual([`created ${root}/kept`]);
+  });
 });

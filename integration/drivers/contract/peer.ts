@@ -6,9 +6,13 @@ import type {
   DriverOptions,
   DriverReply,
   DriverRequest,
+  MultiAnswer,
+  MultiReadAnswer,
 } from '@rxkeeper/core/toolkit';
+import type { EnsembleRequest } from '@rxkeeper/testing';
 
 export type Answer<C extends Command = Command> = Parameters<DriverReply<C>>[0];
+export type AnyAnswer = Answer | MultiAnswer | MultiReadAnswer;
 
 /** A driver's connection with nothing on top of it but promises and a log. */
 export class Peer {
@@ -55,12 +59,25 @@ export class Peer {
   }
 
   send<C extends Command>(request: DriverRequest<C> & { command: C }): Promise<Answer<C>> {
-    return new Promise((resolve) =>
-      this.connection.send<C>(request, (answer) => {
+    return this.submit(request as DriverRequest) as Promise<Answer<C>>;
+  }
+
+  /** Also for the optional abilities. The removal of a watch has no answer, and resolves at once. */
+  submit(request: EnsembleRequest): Promise<AnyAnswer> {
+    const { connection } = this;
+    return new Promise((resolve) => {
+      const reply = (answer: AnyAnswer): void => {
         this.note(`${request.command} ${request.path}: ${answer.error ?? 'ok'}`);
         resolve(answer);
-      }),
-    );
+      };
+      if (request.command === 'multi') connection.multi!(request.operations, reply);
+      else if (request.command === 'multiRead') connection.multiRead!(request.paths, reply);
+      else if (request.command !== 'unwatch') connection.send(request, reply);
+      else {
+        connection.unwatch!(request.kind, request.path, () => this.note('unwatch throttled'));
+        resolve({ result: undefined });
+      }
+    });
   }
 
   /** The result of a request that must succeed. */
