@@ -25,8 +25,8 @@ export const FAULTS = [
 ] as const;
 type Fault = (typeof FAULTS)[number];
 
-/** What a frozen process cannot do. */
-const OWN_DOING: readonly Fault[] = ['close', 'crash', 'unsubscribe', 'freeze'];
+/** What a frozen process cannot do, or be told of in time. Its session can still expire by the clock. */
+const NOT_WHILE_FROZEN: readonly Fault[] = ['expire', 'close', 'crash', 'unsubscribe', 'freeze'];
 
 /** A fault in the recovery from another finds what neither does alone, so the next few requests are at higher risk. */
 const AFTERSHOCK = { requests: 5, risk: 0.15 };
@@ -117,7 +117,7 @@ export class Storm {
     const { ensemble, dice } = world;
     const { session } = peer;
     if (peer.dead || world.phase !== 'storm') return;
-    if (peer.host.frozen && OWN_DOING.includes(fault)) return;
+    if (peer.host.frozen && NOT_WHILE_FROZEN.includes(fault)) return;
     if (fault === 'refuse' && !(request && isRefusable(request))) return;
     world.note(peer.name, `FAULT ${fault}`);
     world.count('faults');
