@@ -33,7 +33,7 @@ export function dial(
       listener.opened();
     })
     .on('data', (chunk: Buffer) => listener.received(chunk))
-    .on('error', (error) => listener.closed(causeOfError(error, stage)))
+    .on('error', (error: Error) => listener.closed(causeOfError(error, stage)))
     .on('close', () => listener.closed(undefined));
 }
 
