@@ -5,6 +5,7 @@ ignoredBuiltDependencies:
   - '@parcel/watcher'
   - cpu-features
   - esbuild
+  - kerberos
   - protobufjs
   - ssh2
   - unrs-resolver
