@@ -1,11 +1,19 @@
 import { filter, firstValueFrom, NEVER, startWith, type Observable } from 'rxjs';
 import * as zk from 'rxkeeper';
 import { type Driver, type DriverOperation, type DriverRequest, wireDriver } from 'rxkeeper/toolkit';
-import { uniquePath, useServer } from '../../support/server';
+import { uniquePath, until, useServer } from '../../support/server';
 import { reaches, useSessions } from '../../support/sessions';
 
 const open = useSessions();
 const server = useServer({ tls: 'mutual', saslUsers: { shop: 'a "quoted" \\ secret' } });
+
+let owner: zk.Session;
+/** It has a certificate, or it would not get as far as the ACLs. */
+let stranger: zk.Session;
+beforeAll(() => {
+  const { tls, sasl } = server.zookeeper.options;
+  [owner, stranger] = [open(server.connectString, { tls, sasl }), open(server.connectString, { tls })];
+});
 
 const ACL: zk.Acl[] = [{ scheme: 'sasl', id: 'shop', permissions: ['read', 'write', 'create', 'delete', 'admin'] }];
 /** Its parents are missing, and so is the session's chroot. */
@@ -59,6 +67,18 @@ const RECIPES: Record<string, (session: zk.Session) => Promise<unknown>> = {
     await stay(zk.priorityQueueItems(session, PATH, { maxAttempts: 2 }));
     await stay(zk.watchChildren(session, `${PATH}/dead`), (names) => names.length > 0);
   },
+  async 'delayed and dead items'(session) {
+    await zk.enqueue(session, PATH, 'later', { delayMs: 600_000 });
+    await zk.enqueueAll(session, PATH, ['fails', 'fails too']);
+    const options = { maxAttempts: 2, backoff: { delayMs: 1 } };
+    const work = zk.processItems(() => Promise.reject(new Error('It fails.')), { onError() {} });
+    zk.queueItems(session, PATH, options)
+      .pipe(work)
+      .subscribe({ error() {} });
+    await until(async () => (await zk.queueCounts(session, PATH)).dead === 2);
+    const [first] = await zk.deadItems(session, PATH);
+    expect(await zk.redrive(session, PATH, { ids: [first!.id] })).toBe(1);
+  },
   async 'two-phase commit'(session) {
     const site = { site: 'a', prepare: () => true, commit: () => NEVER, abort: () => NEVER };
     zk.participate(session, PATH, site).subscribe({ error() {} });
@@ -98,16 +118,16 @@ function recording(sent: (DriverRequest | DriverOperation)[]): Driver {
   };
 }
 
-async function pathsIn(session: zk.Session, path: string): Promise<string[]> {
-  const names = await session.children(path).catch((error: unknown) => {
+async function pathsIn(path: string): Promise<string[]> {
+  const names = await owner.children(path).catch((error: unknown) => {
     if (!zk.hasCode(error, 'NO_NODE')) throw error;
   });
-  const below = await Promise.all((names ?? []).map((name) => pathsIn(session, `${path}/${name}`)));
+  const below = await Promise.all((names ?? []).map((name) => pathsIn(`${path}/${name}`)));
   return names ? [path, ...below.flat()] : [];
 }
 
 /** All the ways to read or change the node at `path`, and what came of each. */
-async function attempts(stranger: zk.Session, path: string): Promise<string[]> {
+async function attempts(path: string): Promise<string[]> {
   const outcomes = await Promise.allSettled([
     stranger.get(path),
     stranger.children(path),
@@ -131,12 +151,10 @@ test.each(Object.entries(RECIPES))('%s runs over TLS with SASL, and no node of i
   expect(creates.length).toBeGreaterThan(2);
   expect(creates.map(({ path, acl }) => ({ path, acl }))).toEqual(creates.map(({ path }) => ({ path, acl: ACL })));
 
-  // The stranger has a certificate, or it would not get as far as the ACLs.
-  const [owner, stranger] = [open(server.connectString, { tls, sasl }), open(server.connectString, { tls })];
-  const paths = await pathsIn(owner, chroot);
+  const paths = await pathsIn(chroot);
   expect(paths).toContain(chroot + PATH);
   for (const path of paths) {
-    const others = (await attempts(stranger, path)).filter((outcome) => outcome !== 'NO_AUTH');
+    const others = (await attempts(path)).filter((outcome) => outcome !== 'NO_AUTH');
     if (await owner.exists(path)) expect({ path, others }).toEqual({ path, others: [] });
   }
 });
@@ -147,6 +165,13 @@ test('the server turns away a client without a certificate, and one with a wrong
   await expect(open(server.connectString, { tls, sasl }).exists('/')).rejects.toMatchObject({ code: 'AUTH_FAILED' });
   const bare = open(server.connectString, { tls: { ca: (tls as zk.TlsOptions).ca }, connectTimeoutMs: 500 });
   await expect(bare.exists('/')).rejects.toMatchObject({ code: 'CONNECT_TIMEOUT' });
+});
+
+test('a client certificate logs a session in', async () => {
+  const acl: zk.Acl[] = [{ scheme: 'auth', id: '', permissions: ['read'] }];
+  const session = open(server.connectString, { tls: server.zookeeper.options.tls, acl });
+  const path = await session.create(uniquePath());
+  expect((await session.getAcl(path)).acl).toEqual([{ scheme: 'x509', id: 'CN=client', permissions: ['read'] }]);
 });
 
 test('the fault proxy carries TLS, and a session that it cuts logs in again', async () => {
