@@ -76,7 +76,7 @@ describe('partitioned', () => {
     const history = await runFleet(server.connectString, 1, 1);
     expect(violations(history)).toEqual([]);
     // The stopped member woke to find its share gone, and its leases said so.
-    const [{ worker }] = only(history, 'thawed') as [{ worker: string }];
+    const { worker } = only(history, 'thawed')[0]!;
     const denied = only(history, 'used').filter((use) => use.worker === worker && !use.valid);
     expect(denied.length).toBeGreaterThanOrEqual(12);
   }, 240_000);

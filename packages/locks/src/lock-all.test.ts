@@ -1,6 +1,8 @@
-import { type Claim, type Session, whileHeld, withLease } from '@rxkeeper/core';
+import { type Claim, createClient, type Session, whileHeld, withLease } from '@rxkeeper/core';
 import { createEnsemble, type MemoryEnsemble } from '@rxkeeper/testing';
-import { firstValueFrom, map, NEVER, type Observable, take, takeUntil, tap, timer } from 'rxjs';
+import { once } from 'node:events';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { firstValueFrom, lastValueFrom, map, NEVER, type Observable, take, takeUntil, tap, timer } from 'rxjs';
 import { endings, failure, marbles } from '../../core/test/marbles';
 import { lock, lockAll, type MultiLease, revoke } from '.';
 
@@ -143,6 +145,30 @@ describe('lockAll', () => {
     expect(ensemble.tree().match(/-lock-/g)).toHaveLength(2);
     finish();
     await withLease(both(other), () => undefined);
+  });
+
+  it('names the lock that it waited for, and its holder, when it gives up', async () => {
+    const ensemble = createEnsemble();
+    await withLease(lock(ensemble.connect(), '/b', { id: 'auditor' }), async () => {
+      const attempt = withLease(both(ensemble.connect()), () => undefined, { timeoutMs: 0 });
+      const message = expect.stringContaining('auditor');
+      await expect(attempt).rejects.toMatchObject({ code: 'ACQUIRE_TIMEOUT', path: '/b', message });
+    });
+  });
+
+  it("is held again in a client's stream after the loss of one lock, once its work has settled", async () => {
+    const ensemble = createEnsemble();
+    const client = createClient({ ...ensemble.options, retry: { delayMs: 0, onRetry: () => undefined } });
+    const events: string[] = [];
+    const work = async ({ signal }: MultiLease): Promise<void> => {
+      if (events.push('start') > 1) return;
+      await Promise.all([once(signal, 'abort'), ensemble.connect().delete(holderOf(ensemble, '/b'))]);
+      await sleep(20);
+      events.push('end');
+    };
+    await lastValueFrom(client.stream((session) => both(session).pipe(whileHeld(work))));
+    expect(events).toEqual(['start', 'end', 'start']);
+    await client.close();
   });
 
   it('hears a request to release any of its locks', async () => {

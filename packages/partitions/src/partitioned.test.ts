@@ -58,7 +58,7 @@ describe('partitioned', () => {
 
   it('fails with the work of one partition, and all of its partitions move', () => {
     marbles(({ session, other, cold, expectObservable }) => {
-      const work = (name: string) => (name === 'a' ? cold('10ms #') : NEVER);
+      const work = (name: string): Observable<string> => (name === 'a' ? cold('10ms #') : NEVER);
       expectObservable(partitioned(session, '/p', work, { partitions: [...'abcd'] })).toBe('10ms #');
       expectObservable(starts(other, 'abcd'), '-^').toBe('-(dc) 5ms (ab)');
     });

@@ -12,9 +12,9 @@ export type WhileLocked = <T>(path: string, work: (lease: Lease) => ObservableIn
 /** To be called on a member's subscription, so that work which starts later still counts as that of a client's stream. */
 export function whileLockedBy(session: Session, id: string, options: HoldOptions): WhileLocked {
   const runWork = workRunner();
-  return (path, work) => {
+  return <T>(path: string, work: (lease: Lease) => ObservableInput<T>): Observable<T> => {
     const working = whileHeld(work);
-    const untilRevoked = (claim$: Observable<Claim>) =>
+    const untilRevoked = (claim$: Observable<Claim>): Observable<T> =>
       defer(() => runWork(session, () => claim$.pipe(working))).pipe(
         repeat(),
         takeUntil(claim$.pipe(switchMap(revocation))),
