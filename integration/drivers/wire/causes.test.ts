@@ -1,4 +1,4 @@
-import { createServer, type AddressInfo, type Socket } from 'node:net';
+import net, { createServer, type AddressInfo, type Socket } from 'node:net';
 import { until } from '../../support/server';
 import { named, resolveWith } from './mock-resolver';
 import { useMocks } from './mock-server';
@@ -36,6 +36,15 @@ test('a port on which nobody listens any more has refused', async () => {
   const server = `127.0.0.1:${(gone.address() as AddressInfo).port}`;
   await new Promise((resolve) => gone.close(resolve));
   expect(await open(server).fault(/refused/)).toEqual({ server, reason: 'the connection was refused' });
+});
+
+test('a socket that the runtime refuses to open is a cause, not a crash', async () => {
+  const { address } = await mock();
+  jest.spyOn(net, 'connect').mockImplementationOnce(() => {
+    throw Object.assign(new Error('denied'), { code: 'ERR_ACCESS_DENIED' });
+  });
+  const peer = await open(address).heard('connected');
+  expect(peer.faults).toEqual([{ server: address, reason: 'the connection failed with ERR_ACCESS_DENIED' }]);
 });
 
 test('a follower that is behind is named as such, and waited for', async () => {

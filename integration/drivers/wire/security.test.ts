@@ -29,10 +29,15 @@ const secured = (changes?: Partial<DriverOptions>) => ({
 afterEach(() => jest.restoreAllMocks());
 
 describe('TLS', () => {
+  const object = (): never => {
+    throw new Error('not pinned');
+  };
+
   test.each<[string, () => TlsOptions | undefined, RegExp]>([
     ['no TLS', () => undefined, /expects TLS on this port/],
     ['only the public authorities', () => tls({ ca: undefined }), /certificate was not accepted.*tls\.ca/],
     ['another servername', () => tls({ servername: 'other.test' }), /certificate was not accepted.*tls\.servername/],
+    ['a check that throws', () => tls({ checkServerIdentity: object }), /not accepted \(not pinned\)/],
     ['no certificate', () => tls({ cert: undefined, key: undefined }), /client certificate/],
     ["a stranger's certificate", () => tls(stranger.client), /client certificate/],
   ])('a client with %s is told so, and does not connect', async (_, options, reason) => {

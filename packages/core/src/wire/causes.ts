@@ -61,19 +61,24 @@ export function causeOfError(error: NodeJS.ErrnoException, stage: Stage): Cause 
   if (code === 'ECONNRESET' || code === 'EPIPE') return hangUps[stage];
   const reason = networkReasons[code];
   if (reason) return { reason };
-  if (/wrong version number|packet length too long/.test(message)) return SPEAKS_NO_TLS;
+  // Some runtimes name the fault only in the code, and others only in the message.
+  const words = `${code.replaceAll('_', ' ').toLowerCase()}: ${message}`;
+  if (/wrong version number|packet length too long/.test(words)) return SPEAKS_NO_TLS;
 
-  const refusal = refusalOfTls(code, message, stage);
+  // An alert is the server's refusal. With TLS 1.3, that of a client's certificate comes after the handshake.
+  const alert = /alert ([a-z ]+)/.exec(words)?.[1];
+  const refusal = alert ? serversRefusal(alert) : ownRefusal(code, message, stage);
   return refusal ? { reason: refusal, provesTls: true } : { reason: `the connection failed with ${code}` };
 }
 
-function refusalOfTls(code: string, message: string, stage: Stage): string | undefined {
-  // An alert is the server's refusal. With TLS 1.3, that of a client's certificate comes after the handshake.
-  const alert = /alert ([a-z ]+)/.exec(message)?.[1];
-  if (alert && /certificate|unknown ca/.test(alert)) {
-    return `the server wants a client certificate that it trusts (${alert}); check tls.cert and tls.key`;
-  }
-  if (alert) return `the server refused TLS (${alert}); check the client certificate, the versions and the ciphers`;
+function serversRefusal(alert: string): string {
+  return /certificate|unknown ca/.test(alert)
+    ? `the server wants a client certificate that it trusts (${alert}); check tls.cert and tls.key`
+    : `the server refused TLS (${alert}); check the client certificate, the versions and the ciphers`;
+}
+
+/** During TLS's handshake, an error that is not the protocol's is the verdict on the server's certificate. */
+function ownRefusal(code: string, message: string, stage: Stage): string | undefined {
   if (stage === 'tcp' || stage === 'open' || /^ERR_SSL|^EPROTO/.test(code)) return undefined;
   const option = code === 'ERR_TLS_CERT_ALTNAME_INVALID' ? 'tls.servername' : 'tls.ca';
   return `the server's certificate was not accepted (${message.trim()}); check ${option}`;

@@ -14,16 +14,8 @@ export interface SocketListener {
 }
 
 /** Opens a socket that sends each write at once. */
-export function dial(
-  { name, host, port }: Address,
-  secure: TlsOptions | undefined,
-  listener: SocketListener,
-): net.Socket {
-  // The certificate must fit the name, not the address that it resolved to.
-  const servername = secure?.servername ?? (net.isIP(name) ? undefined : name);
-  const socket = secure
-    ? tls.connect({ ...withoutGaps(secure), host, port, servername, rejectUnauthorized: true })
-    : net.connect({ host, port });
+export function dial(address: Address, secure: TlsOptions | undefined, listener: SocketListener): net.Socket {
+  const socket = open(address, secure);
   let stage: Stage = 'tcp';
   if (secure) socket.once('connect', () => (stage = 'hello')).once('keylog', () => (stage = 'keys'));
   return socket
@@ -50,7 +42,26 @@ export function checkTls(options: TlsOptions): void {
   }
 }
 
-/** Node lets an option that is `undefined` replace its default, and then throws for `checkServerIdentity`. */
-function withoutGaps(options: TlsOptions): TlsOptions {
-  return Object.fromEntries(Object.entries(options).filter(([, value]) => value !== undefined));
+/** What Node refuses on the spot becomes an error of the socket, like all else. No caller could catch it. */
+function open({ name, host, port }: Address, secure: TlsOptions | undefined): net.Socket {
+  try {
+    if (!secure) return net.connect({ host, port });
+    // The certificate must fit the name, not the address that it resolved to.
+    const { servername = net.isIP(name) ? undefined : name, checkServerIdentity = tls.checkServerIdentity } = secure;
+    const checks = { servername, rejectUnauthorized: true, checkServerIdentity: returningErrors(checkServerIdentity) };
+    return tls.connect({ ...secure, ...checks, host, port });
+  } catch (error) {
+    return new net.Socket().destroy(error as Error);
+  }
+}
+
+/** Node expects the check to return its objection, and ends the process if it is thrown. */
+function returningErrors(check: typeof tls.checkServerIdentity): typeof tls.checkServerIdentity {
+  return (name, certificate) => {
+    try {
+      return check(name, certificate);
+    } catch (error) {
+      return error instanceof Error ? error : new Error(String(error));
+    }
+  };
 }
