@@ -1,4 +1,5 @@
 import { randomUUID } from 'node:crypto';
+import { createRequire } from 'node:module';
 import type * as Testcontainers from 'testcontainers';
 import type { Deployment, Member } from './deployment';
 import { freePorts, LOOPBACK } from './ports';
@@ -126,9 +127,8 @@ async function reachDocker(): Promise<{
 }> {
   let testcontainers: typeof Testcontainers;
   try {
-    // It is an optional peer, and `import()` fails inside jest.
-    // eslint-disable-next-line @typescript-eslint/no-require-imports
-    testcontainers = require('testcontainers') as typeof Testcontainers;
+    // It is an optional peer that a bundle must leave out, and `import()` fails inside jest.
+    testcontainers = createRequire(__filename)('testcontainers') as typeof Testcontainers;
   } catch (cause) {
     throw noServer('the testcontainers package is not there to run one in Docker', cause);
   }
