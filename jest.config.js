@@ -35,6 +35,7 @@ const integration = {
 const native = {
   ...common,
   displayName: 'native',
+  globals: { NATIVE_RUN: allNative ? 'all' : 'second' },
   testMatch: allNative
     ? everything
     : ['drivers/native/*', ...ON_BOTH_DRIVERS].map((name) => `<rootDir>/integration/${name}.test.ts`),

@@ -2,6 +2,7 @@ import { subscribe, unsubscribe } from 'node:diagnostics_channel';
 import { type Acl, enqueue, lockHeld, type Session, updateConfig, watchChildren, watchData, withLock } from 'rxkeeper';
 import { catchUp } from 'rxkeeper/toolkit';
 import { firstValueFrom, type Observable } from 'rxjs';
+import { testOnWire } from '../../support/driver';
 import { uniquePath, until, useServer } from '../../support/server';
 import { useSessions } from '../../support/sessions';
 import { restartWithCounters } from '../claims/snapshot';
@@ -69,7 +70,7 @@ describe('a server with limits', () => {
     );
   });
 
-  it('keeps none of 5 000 watches that were each used once', async () => {
+  testOnWire('keeps none of 5 000 watches that were each used once', async () => {
     const [session, path] = [open(server.connectString), uniquePath()];
     const watches = async () => [...(await server.watchers()).keys()].filter((each) => each.startsWith(path));
     await Promise.all(times(5000, (n) => firstValueFrom(watchData(session, `${path}/${n}`))));

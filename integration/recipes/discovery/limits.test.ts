@@ -4,6 +4,7 @@ import { join } from 'node:path';
 import { lastValueFrom, tap } from 'rxjs';
 import { updateConfig, watchConfig } from 'rxkeeper';
 import { nativeDriver } from 'rxkeeper/native';
+import { testOnWire } from '../../support/driver';
 import { uniquePath, until, useServer } from '../../support/server';
 import { reaches, useSessions } from '../../support/sessions';
 
@@ -19,18 +20,21 @@ test("200 updates at once apply once each in a few requests, and keep a Java lon
   expect(traffic.requestsOf(session.id)).toBeLessThan(10);
 });
 
-test('a check sees the version that a set in the same multi leads to, which an update at -1 relies on', async () => {
-  const [session, path] = [open(server.connectString), uniquePath()];
-  await session.create(path, 'old');
-  const replace = (data: string) =>
-    session.multi([
-      { op: 'set', path, data },
-      { op: 'check', path, version: 1 },
-    ]);
-  await replace('first');
-  await expect(replace('second')).rejects.toMatchObject({ code: 'BAD_VERSION' });
-  expect(String((await session.get(path)).data)).toBe('first');
-});
+testOnWire(
+  'a check sees the version that a set in the same multi leads to, which an update at -1 relies on',
+  async () => {
+    const [session, path] = [open(server.connectString), uniquePath()];
+    await session.create(path, 'old');
+    const replace = (data: string) =>
+      session.multi([
+        { op: 'set', path, data },
+        { op: 'check', path, version: 1 },
+      ]);
+    await replace('first');
+    await expect(replace('second')).rejects.toMatchObject({ code: 'BAD_VERSION' });
+    expect(String((await session.get(path)).data)).toBe('first');
+  },
+);
 
 describe.each([
   ['wire', {}],

@@ -3,6 +3,7 @@ import { lockAll, watchContenders } from '@rxkeeper/locks';
 import { firstValueFrom } from 'rxjs';
 import { Fleet, numbered } from '../../../packages/partitions/test/fleet';
 import { only } from '../../faults/chaos/history';
+import { testOnce } from '../../support/driver';
 import { uniquePath, until, useServer } from '../../support/server';
 import { useSessions } from '../../support/sessions';
 import { violations } from './record';
@@ -37,7 +38,7 @@ describe('partitioned', () => {
     await until(async () => !(await observer.exists(fleet.path)));
   });
 
-  it('settles 1 000 partitions among 20 members, at a cost that follows the number moved', async () => {
+  testOnce('settles 1 000 partitions among 20 members, at a cost that follows the number moved', async () => {
     const partitions = numbered(1000);
     const fleet = new Fleet(uniquePath());
     const sessions = Array.from({ length: 21 }, () => open(server.connectString));
@@ -63,23 +64,29 @@ describe('partitioned', () => {
     await expectMoves(47, () => fleet.join(sessions[20]!, 'newcomer', partitions));
     await expectMoves(47, () => fleet.leave('newcomer'));
     await expectMoves(50, () => fleet.leave(planner));
+    // Taken from a smaller share, it would make the shares uneven, and a second partition would move.
+    const [spare] = sessions.map((_, at) => fleet.shareOf(`m${at}`)).find((share) => share.length === 53)!;
     await expectMoves(
       1,
-      () => fleet.join(sessions[20]!, 'narrow', ['p7']),
+      () => fleet.join(sessions[20]!, 'narrow', [spare!]),
       () => fleet.shareOf('narrow').length === 1,
     );
     expect(fleet.faults).toEqual([]);
     fleet.leave();
   });
 
-  it('has no overlap and no idle partition while five processes are killed, stopped and restarted', async () => {
-    const history = await runFleet(server.connectString, 1, 1);
-    expect(violations(history)).toEqual([]);
-    // The stopped member woke to find its share gone, and its leases said so.
-    const { worker } = only(history, 'thawed')[0]!;
-    const denied = only(history, 'used').filter((use) => use.worker === worker && !use.valid);
-    expect(denied.length).toBeGreaterThanOrEqual(12);
-  }, 240_000);
+  testOnce(
+    'has no overlap and no idle partition while five processes are killed, stopped and restarted',
+    async () => {
+      const history = await runFleet(server.connectString, 1, 1);
+      expect(violations(history)).toEqual([]);
+      // The stopped member woke to find its share gone, and its leases said so.
+      const { worker } = only(history, 'thawed')[0]!;
+      const denied = only(history, 'used').filter((use) => use.worker === worker && !use.valid);
+      expect(denied.length).toBeGreaterThanOrEqual(12);
+    },
+    240_000,
+  );
 });
 
 describe('lockAll', () => {

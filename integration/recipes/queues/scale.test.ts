@@ -4,6 +4,7 @@ import { createInterface } from 'node:readline';
 import { connect, type Session } from '@rxkeeper/core';
 import { enqueueAll, priorityQueueItems, processItems, queueCounts, queueItems } from '@rxkeeper/queues';
 import { lastValueFrom, of, take, toArray } from 'rxjs';
+import { testOnWire } from '../../support/driver';
 import { uniquePath, until, useServer } from '../../support/server';
 
 /** Far more than an idle machine needs. */
@@ -65,7 +66,7 @@ const given = (team: Worker[]): number[] => team.flatMap(({ values }) => values)
 describe('on a real server', () => {
   afterAll(() => session.close());
 
-  test.each([queueItems, priorityQueueItems])(
+  testOnWire.each([queueItems, priorityQueueItems])(
     '10 000 items go in with under 200 requests, and %p takes them with under one each',
     async (items) => {
       const path = uniquePath();
