@@ -54,6 +54,7 @@ async function play({ driver, address, setQuota }: Side, root: string, { steps, 
     const peers = await Promise.all(LOGINS.map((_, session) => open(session)));
     await peers[0]!.must({ command: 'create', path: root, data: Buffer.alloc(0), mode: 'persistent' });
     if (quota) await setQuota(peers[0]!, root, quota);
+    peers[0]!.log.length = 0;
     for (const { session, action } of steps) {
       const peer = peers[session]!;
       let answers: AnyAnswer[] = [];
