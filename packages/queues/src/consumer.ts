@@ -19,7 +19,7 @@ import {
 import { Claims, MAX_CLAIMS } from './claims';
 import type { HeldItemEvents } from './held-item';
 import { type Entry, entryOf, isSubfolder, pathIn } from './layout';
-import { waitForTurn } from './line';
+import { type Turn, waitForTurn } from './line';
 import { Listings } from './listings';
 import type { Outlet } from './outlet';
 import * as outlook from './outlook';
@@ -149,8 +149,8 @@ export class Consumer<T> {
       urged$: this.urged,
     });
     return new Observable((step) => {
-      const begin = tap(({ waited, passed = this.passed }: { waited: boolean; passed?: ReadonlySet<string> }) => {
-        this.view = { ...outlook.aged(this.view), place: waited ? 'at last' : 'first' };
+      const begin = tap(({ crowded, passed = this.passed }: Turn) => {
+        this.view = { ...outlook.aged(this.view), place: crowded ? 'first of many' : 'first' };
         this.passed = passed;
         step.complete();
       });

@@ -20,10 +20,14 @@ import type { Folder } from './queue';
 /** How long an item may wait for a consumer that is first in line and does not move. */
 const PATIENCE_MS = 500;
 const MAX_PATIENCE_MS = 5000;
+/** With fewer ahead than this, it is quicker to risk a claim than to go through the line. */
+const CROWD = 4;
 
-/** How a wait in line ended. `passed` names those ahead, if the consumer lost patience with them. */
+/** How a wait in line ended. */
 export interface Turn {
-  readonly waited: boolean;
+  /** Whether so many were waiting that the next claim should wait its turn too. */
+  readonly crowded: boolean;
+  /** Those ahead, if the consumer lost patience with them. */
   readonly passed?: ReadonlySet<string>;
 }
 
@@ -40,7 +44,7 @@ export interface Lookout {
 }
 
 /** Only the second in line needs to be quick. Those further back are there in case several are stuck at once. */
-export function patienceMs(ahead: number): number {
+function patienceMs(ahead: number): number {
   return Math.min(ahead * PATIENCE_MS, MAX_PATIENCE_MS);
 }
 
@@ -55,7 +59,7 @@ export function waitForTurn({ session, folder }: Folder, lookout: Lookout): Obse
   const outwait = (all: readonly string[]): Observable<Turn> => {
     const ahead = all.filter((name) => !lookout.passed.has(name));
     const [before, twoBefore] = [ahead.at(-1), ahead.at(-2)];
-    if (before === undefined) return of({ waited: false });
+    if (before === undefined) return of({ crowded: false });
     const ahead$ = concat([ahead.length], twoBefore === undefined ? [] : gone(twoBefore).pipe(map(() => 1)));
     const stuck$ = ahead$.pipe(
       switchMap((count) =>
@@ -67,8 +71,8 @@ export function waitForTurn({ session, folder }: Folder, lookout: Lookout): Obse
       first(Boolean),
     );
     return race(
-      gone(before).pipe(map(() => ({ waited: true }))),
-      race(stuck$, lookout.urged$.pipe(first())).pipe(map(() => ({ waited: false, passed: new Set(all) }))),
+      gone(before).pipe(map(() => ({ crowded: ahead.length >= CROWD }))),
+      race(stuck$, lookout.urged$.pipe(first())).pipe(map(() => ({ crowded: false, passed: new Set(all) }))),
     );
   };
 
@@ -81,6 +85,6 @@ export function waitForTurn({ session, folder }: Folder, lookout: Lookout): Obse
     ),
     mergeMap(outwait),
     // An ACL or a quota that keeps a consumer out of the line does not keep it from working.
-    catchError((error: unknown) => (isFatal(error) ? throwError(() => error) : of({ waited: false }))),
+    catchError((error: unknown) => (isFatal(error) ? throwError(() => error) : of({ crowded: false }))),
   );
 }

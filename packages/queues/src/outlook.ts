@@ -25,14 +25,16 @@ export interface Outlook {
   readonly returned: readonly Entry[];
   /** How many items it has claimed since. */
   readonly taken: number;
+  /** The first item of the last claim, if that was lost. */
+  readonly missed?: Entry;
   /** The two folders at that listing, and how many of their children offset the count of unclaimed items. */
   readonly listed?: { readonly claims: Stat; readonly items: Stat; readonly offset: number };
   /** `lost`: only a listing can tell what is next. `fresh`: it has looked just now. */
   readonly sight: 'lost' | 'old' | 'fresh';
   /** Whether other consumers are at work. */
   readonly rivals: boolean;
-  /** In the line of consumers: `due` to join it, `first` in it, or first `at last`, after a wait. */
-  readonly place: 'none' | 'due' | 'first' | 'at last';
+  /** In the line of consumers: `due` to join it, or at its head. */
+  readonly place: 'none' | 'due' | 'first' | 'first of many';
 }
 
 export type Step = 'wait' | 'join' | 'list' | 'glance' | 'claim';
@@ -108,7 +110,7 @@ export function nextBatch({ order, free, next, returned, rivals }: Outlook, room
 }
 
 /**
- * Lines 4 and 5. One that had to wait for its turn goes back to the line, as does one that lost.
+ * Lines 4 and 5. One that was first of many goes back to the line, as does one that lost.
  *
  * @param found How many of the claims that were `won` had an item behind them.
  */
@@ -120,10 +122,11 @@ export function afterClaim(outlook: Outlook, { entries, next }: Batch, won: numb
     next: won > 0 ? next : outlook.next,
     returned: outlook.returned.filter((entry) => !entries.includes(entry)),
     taken: outlook.taken + won,
-    // To lose when first in line is no race: the picture is wrong.
-    sight: lost && place !== 'none' ? 'lost' : 'old',
+    missed: lost ? entries[0] : undefined,
+    // To lose the same item twice is no race: the picture is wrong.
+    sight: lost && outlook.missed === entries[0] ? 'lost' : 'old',
     rivals: outlook.rivals || lost,
-    place: lost || place === 'at last' ? 'due' : 'none',
+    place: lost || place === 'first of many' ? 'due' : 'none',
   };
 }
 
