@@ -40,6 +40,39 @@ scene('updates under withLock are not lost, and their tokens grow', async (stage
   expect(tokens.filter((token, at) => at > 0 && token <= tokens[at - 1]!)).toEqual([]);
 });
 
+scene(
+  'a writer that reads under its own number is revoked on both nodes, and the next waits for both',
+  async (stage) => {
+    const [curator, other] = await sessionsOf(stage, 2);
+    const writer = await curator.create(`${stage.path}/__WRIT__`, '', { mode: 'ephemeral-sequential', parents: true });
+    const next = await new Trace(lock(other, stage.path)).says('waiting');
+    const reader = await curator.create(writer.replace('__WRIT__', '__READ__'), '', { mode: 'ephemeral' });
+    const revoked = revoke(stage.healthy, stage.path);
+    for (const node of [writer, reader])
+      await eventually(async () => String((await curator.get(node)).data) === 'unlock');
+    await curator.delete(writer);
+    // Time for the event, and for the listing that it causes.
+    for (let trip = 0; trip < 3; trip++) await other.sync(stage.path);
+    expect(next.heard).toEqual(['waiting']);
+    await curator.delete(reader);
+    await Promise.all([revoked, next.says('held')]);
+  },
+);
+
+scene('a waiter is warned of a persistent node ahead, and holds once that is deleted', async ({ healthy, path }) => {
+  const stray = await healthy.create(`${path}/backup-0000000000`, '', { parents: true });
+  const warn = jest.spyOn(process, 'emitWarning').mockImplementation();
+  try {
+    const waiter = await new Trace(lock(healthy, path)).says('waiting');
+    await eventually(() => warn.mock.calls.length > 0);
+    await healthy.delete(stray);
+    await waiter.says('held');
+    expect(warn.mock.calls).toEqual([[expect.objectContaining({ path: stray })]]);
+  } finally {
+    warn.mockRestore();
+  }
+});
+
 scene('readers share, and neither they nor a writer pass those who came earlier', async (stage) => {
   const [a, b] = await sessionsOf(stage, 2);
   let line: LockContender[] = [];

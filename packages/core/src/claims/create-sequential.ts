@@ -1,16 +1,4 @@
-import {
-  catchError,
-  concat,
-  EMPTY,
-  identity,
-  map,
-  mergeMap,
-  Observable,
-  of,
-  throwError,
-  zip,
-  ignoreElements,
-} from 'rxjs';
+import { catchError, concat, EMPTY, identity, map, mergeMap, Observable, of, throwError, ignoreElements } from 'rxjs';
 import { hasCode, isRecoverable, ZooKeeperError } from '../errors';
 import { childPath } from '../input/path';
 import type { Listing } from '../node';
@@ -60,20 +48,21 @@ export function createOnce(
   prefix: string,
   { data = NO_DATA, mode, parents, list, wanted }: SequentialOptions & { list?: boolean; wanted?: () => boolean },
 ): Observable<Created> {
+  const request = { command: 'create', path: childPath(folder, prefix), data, mode } as const;
   const listing = { command: 'children', path: folder, watch: false } as const;
-  const create$ = createWithStat(link, { command: 'create', path: childPath(folder, prefix), data, mode });
-  const list$ = list ? send(link, listing).pipe(catchError(() => of(undefined))) : of(undefined);
-
   let retries = 0;
 
-  const attempt = (): Observable<Omit<Created, 'sequence'>> =>
-    zip(create$, list$).pipe(
+  const created = (name: string, czxid: bigint | undefined, listing: Listing | undefined): Observable<Created> => {
+    const sequence = Number(name.slice(prefix.length));
+    return sequence >= 0 && sequence < LAST_SEQUENCE
+      ? of({ name, sequence, czxid, listing })
+      : exhausted(link, folder, name);
+  };
+
+  const attempt = (): Observable<Created> =>
+    alongWith(createWithStat(link, request), list ? send(link, listing) : EMPTY).pipe(
       parents ? makingFolder(link, folder, parents) : identity,
-      map(([{ path, stat }, listing]) => ({
-        name: path.slice(path.lastIndexOf('/') + 1),
-        czxid: stat?.czxid,
-        listing,
-      })),
+      mergeMap(([{ path, stat }, listing]) => created(path.slice(path.lastIndexOf('/') + 1), stat?.czxid, listing)),
       catchError((error: unknown) => {
         if (!isRecoverable(error)) return throwError(() => error);
         // A throttled create had no effect, and a listing that overtook it goes with it.
@@ -81,25 +70,36 @@ export function createOnce(
       }),
     );
 
-  const again = (): ReturnType<typeof attempt> => (wanted?.() === false ? EMPTY : attempt());
+  const again = (): Observable<Created> => (wanted?.() === false ? EMPTY : attempt());
 
-  const search = (): ReturnType<typeof attempt> =>
+  const search = (): Observable<Created> =>
     catchUpOn(link, folder).pipe(
       mergeMap(() => insist(link, listing)),
       mergeMap((listing) => {
         const name = listing?.names.find((child) => child.startsWith(prefix));
-        return name === undefined ? again() : of({ name, czxid: undefined, listing });
+        return name === undefined ? again() : created(name, undefined, listing);
       }),
     );
 
-  return attempt().pipe(
-    mergeMap(({ name, czxid, listing }) => {
-      const sequence = Number(name.slice(prefix.length));
-      return sequence >= 0 && sequence < LAST_SEQUENCE
-        ? of({ name, sequence, czxid, listing })
-        : exhausted(link, folder, name);
-    }),
-  );
+  return attempt();
+}
+
+/** Like `forkJoin`, but `extra$` may fail. It is written out because every lock passes here. */
+function alongWith<T, U>(main$: Observable<T>, extra$: Observable<U>): Observable<[T, U | undefined]> {
+  return new Observable((subscriber) => {
+    let main: T;
+    let extra: U | undefined;
+    let open = 2;
+    const settle = (): void => {
+      if (--open > 0) return;
+      subscriber.next([main, extra]);
+      subscriber.complete();
+    };
+    const error = (reason: unknown): void => subscriber.error(reason);
+    subscriber.add(main$.subscribe({ next: (value) => (main = value), error, complete: settle }));
+    if (!subscriber.closed)
+      subscriber.add(extra$.subscribe({ next: (value) => (extra = value), error: settle, complete: settle }));
+  });
 }
 
 function exhausted(link: Link, folder: string, name: string): Observable<never> {

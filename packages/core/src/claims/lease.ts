@@ -53,6 +53,8 @@ export function createLease(
   releaseRequested$: Observable<void>,
 ): Lease {
   const inside: Inside = { node, tenure, retained: new Keepers() };
+  // Written in place, it would be named after its symbol, anew for each lease.
+  const open = (): Inside => inside;
   const lease: Omit<Lease, 'signal'> & { [INSIDE]: () => Inside } = {
     path: node.path,
     token,
@@ -66,7 +68,7 @@ export function createLease(
       Promise.resolve(work).then(letGo, letGo);
       return work;
     },
-    [INSIDE]: () => inside,
+    [INSIDE]: open,
   };
   return Object.defineProperty(lease, 'signal', lazySignal) as Lease & typeof lease;
 }

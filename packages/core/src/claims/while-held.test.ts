@@ -41,7 +41,7 @@ describe('a claim', () => {
     });
   });
 
-  it('after a long wait sends a heartbeat along with, and ahead of, its last read', () => {
+  it('that lists again after a long wait sends a heartbeat along with, and ahead of, its last read', () => {
     let sent: string[] = [];
     marbles(
       ({ ensemble, session, other, at, expectObservable }) => {
@@ -49,9 +49,9 @@ describe('a claim', () => {
         expectObservable(status(session), '10ms ^ 59999ms !').toBe('12ms w 59991ms h');
         at(60_004, () => (sent = ensemble.sent(session).map(({ command }) => command)));
       },
-      { heartbeat: true, latencyMs: 1 },
+      { heartbeat: true, latencyMs: 1, basicDriver: true },
     );
-    expect(sent.slice(-2)).toEqual(['multi', 'children']);
+    expect(sent.slice(-2)).toEqual(['set', 'children']);
   });
 });
 
