@@ -4,6 +4,7 @@ import {
   find,
   ignoreElements,
   map,
+  noop,
   type Observable,
   repeat,
   type Subscriber,
@@ -174,8 +175,7 @@ export class Waiter {
   }
 
   /** Subscribes for as long as the wait lasts. An error, also one that `next` throws, is the line's. */
-  private follow<T>(source$: Observable<T>, next?: (value: T) => void): void {
-    const error = (reason: unknown): void => this.subscriber.error(reason);
-    this.wait.add((next ? source$.pipe(map(next)) : source$).subscribe({ error }));
+  private follow<T>(source$: Observable<T>, next: (value: T) => void = noop): void {
+    this.wait.add(source$.pipe(map(next)).subscribe({ error: (error: unknown) => this.subscriber.error(error) }));
   }
 }
