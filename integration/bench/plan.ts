@@ -34,6 +34,6 @@ export const STAGES: readonly Stage[] = [
     races: Object.keys(RACES),
     alone: Object.keys(ALONE),
   },
-  { name: 'sync', servers: { forceSync: true }, contestants: NAMES, races: ['lock', 'lock-8', 'election', 'drain'] },
+  { name: 'sync', servers: { forceSync: true }, contestants: NAMES, races: ['lock', 'lock-8', 'election'] },
   { name: 'three', servers: { servers: 3, forceSync: false }, contestants: NAMES, races: ['lock-8'] },
 ];

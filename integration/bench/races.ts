@@ -16,7 +16,6 @@ export type Race = (arena: Arena, names: readonly Name[], rounds: number) => Pro
 
 const ROUND_MS = 400;
 const SESSION_TIMEOUT_MS = 15_000;
-const DRAIN_LIMIT_MS = 4000;
 
 /**
  * A JVM compiles a method fully after about 15 000 calls. A new server needs that as much as Curator does, but the
@@ -75,12 +74,22 @@ function electing(work: string, numbers: number[], delayed: boolean, tail?: stri
   };
 }
 
-function draining(work: string, prefetch: number): Race {
-  const entry = { work: 'drain', numbers: [10_000, DRAIN_LIMIT_MS, prefetch, 1, 0, 1] };
-  return async (arena, names, rounds) => [
-    { work, unit: '/s', figures: (await figuresOf(arena, names, Math.ceil(rounds / 3), entry))(rateOf) },
+/** The peers take one item at a time, so their figures serve both rows. */
+const draining: Race = async (arena, names, rounds) => {
+  const entry = (who: Name, prefetch: number): Entry => {
+    // Curator gets faster as the queue empties. So does kazoo, but it would take minutes.
+    const limitMs = who === 'kazoo' || prefetch === 1 ? 3000 : 60_000;
+    return { who, work: 'drain', numbers: [10_000, limitMs, prefetch, 1, 0, 1] };
+  };
+  const prefetching = names.filter((who) => who !== 'Curator' && who !== 'kazoo');
+  const entries = [...names.map((who) => entry(who, 64)), ...prefetching.map((who) => entry(who, 1))];
+  const results = await arena.interleave(entries, Math.ceil(rounds / 3));
+  const rates = entries.map(({ who }, at) => [who, rateOf(results[at])] as const);
+  return [
+    { work: 'draining a queue, prefetch 64', unit: '/s', figures: Object.fromEntries(rates.slice(0, names.length)) },
+    { work: 'draining a queue, prefetch 1', unit: '/s', figures: Object.fromEntries(rates), minor: true },
   ];
-}
+};
 
 /** A wait of over half the session timeout outlasts a lease. */
 const AFTER_A_WAIT = [1, 520, 1000];
@@ -94,6 +103,5 @@ export const RACES: Record<string, Race> = {
   election: electing('time to the next leader', [50, 8, SESSION_TIMEOUT_MS], false, 'its 99th percentile'),
   'election-2ms': electing('time to the next leader, 2 ms away', [20, 15, SESSION_TIMEOUT_MS], true),
   'election-2ms-after-wait': electing('the same after a long wait', AFTER_A_WAIT, true),
-  drain: draining('draining a queue, prefetch 64', 64),
-  'drain-singly': draining('draining a queue, prefetch 1', 1),
+  drain: draining,
 };
