@@ -1,3 +1,3 @@
 // Core's import of its default driver, and the module that takes its place to run a test on the native driver.
-exports.DEFAULT_DRIVER = '../wire/wire-driver';
-exports.STAND_IN = require.resolve('./native-stand-in.ts');
+module.exports.DEFAULT_DRIVER = '../wire/wire-driver';
+module.exports.STAND_IN = require.resolve('./native-stand-in.ts');
