@@ -83,6 +83,12 @@ export class Peer {
     }
   }
 
+  /** Straight after a stall a write proves nothing: a real leader may expire the session before it hears of it. */
+  writeAnswered(sentAt: number): void {
+    const sinceStallMs = sentAt - (this.lastStall ?? -Infinity);
+    if (sinceStallMs < 0 || sinceStallMs >= TIMEOUT_MS / 6) this.provenAt = sentAt;
+  }
+
   /** For whenever one of its leases is valid. The margin is there for real servers, so few runs would miss it. */
   checkLease(): void {
     const ageMs = this.world.clock.now - this.provenAt;

@@ -82,7 +82,7 @@ function tapClient(world: World, peer: Peer, connection: Connection): void {
     world.clock.as(undefined, () => world.requests.next({ peer, request }));
     const sentAt = (peer.lastRequestAt = world.clock.now);
     const answered: Reply = (answer) => {
-      if (isWrite(request) && passedQuorum(answer)) peer.provenAt = sentAt;
+      if (isWrite(request) && passedQuorum(answer)) peer.writeAnswered(sentAt);
       if (changes) peer.changesInFlight--;
       if (answer.error === 'THROTTLED') world.count('requests throttled');
       if (changes && answer.error === 'CONNECTION_LOSS') {
