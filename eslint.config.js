@@ -1,11 +1,19 @@
 const js = require('@eslint/js');
 const { defineConfig } = require('eslint/config');
 const ts = require('typescript-eslint');
+const noImportCircle = require('./scripts/no-import-circle');
 
 module.exports = defineConfig(
   { ignores: ['**/dist/'] },
   js.configs.recommended,
   ts.configs.recommended,
+  {
+    files: ['**/*.ts'],
+    plugins: { local: { rules: { 'no-import-circle': noImportCircle } } },
+    rules: { 'local/no-import-circle': ['error', 'all'] },
+  },
+  // A session and its parts name each other's types.
+  { files: ['packages/core/src/**/*.ts'], rules: { 'local/no-import-circle': ['error', 'values'] } },
   {
     files: ['src/**/*.ts', 'packages/*/src/**/*.ts'],
     ignores: ['**/*.test.ts'],

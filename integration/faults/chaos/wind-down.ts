@@ -4,7 +4,11 @@ import { FOLDERS, now, only } from './history';
 import type { Stage } from './stage';
 
 /** These may stay. Any other node in them is a contender, an item, a claim or part of a transaction. */
-const LASTING = [...Object.values(FOLDERS), `${FOLDERS.queue}/claims`, `${FOLDERS.commit}/coordinators`];
+const LASTING = [
+  ...Object.values(FOLDERS),
+  ...['', '/line', '/timekeepers', '/delayed', '/reasons'].map((name) => `${FOLDERS.queue}/claims${name}`),
+  `${FOLDERS.commit}/coordinators`,
+];
 
 /** Has the workers finish, and looks for what is left while their sessions are open, as closing would hide an orphan. */
 export async function windDown(stage: Stage): Promise<void> {
