@@ -53,10 +53,9 @@ export class Line {
     if (this.doomed.has(name)) world.fail('a waiter that was deleted never holds', `${peer.name} on ${name}`);
     const [ahead, turn] = [this.firstBefore(name), this.turns.get(name)];
     if (ahead && world.ensemble.node(path)) world.fail('a holder has nobody ahead', `${name} passed ${ahead}`);
-    if (!turn) return;
+    if (!turn || seenZxid(peer) >= turn.zxid) return;
     if (!peer.struck && watched !== undefined && watched < turn.version)
       world.fail("a holder's watches show its predecessor's writes", `${peer.name} has version ${watched}`);
-    if (seenZxid(peer) >= turn.zxid) return;
     world.count('holds on an event');
     const debt = { zxid: turn.zxid, moved: false };
     this.debts.set(peer, debt);

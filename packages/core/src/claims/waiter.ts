@@ -52,6 +52,8 @@ export class Waiter {
   private nearest: string | undefined;
   private waiting = false;
   private looking = false;
+  /** Whether someone went while the last listing was on its way. */
+  private overtaken = false;
 
   constructor(
     private readonly node: OwnedSequential,
@@ -67,6 +69,7 @@ export class Waiter {
 
   /** A listing that is on its way will do: its answer comes after the event, and so shows the change. */
   private look(): void {
+    this.overtaken = this.looking;
     if (this.looking || this.wait.closed) return;
     const { link, path } = this.node;
     this.looking = true;
@@ -85,6 +88,8 @@ export class Waiter {
     const ahead = contendersBefore(node.sequence, listing.names);
     const obstacle = this.line.blocker ? this.line.blocker(ahead) : ahead.at(-1);
     if (!obstacle) {
+      // What the former holder changed is being read again, behind this listing. Another comes after those answers.
+      if (this.overtaken && node.link.watches.reading > 0) return this.look();
       // The folder's last change is no older than its only child, and any later contender's node is younger.
       return this.admit(node.czxid ?? (listing.names.length === 1 ? listing.stat.pzxid : undefined));
     }

@@ -1,7 +1,8 @@
 import type { MemoryEnsemble } from '@rxkeeper/testing';
-import { map, type Observable, takeUntil, timer } from 'rxjs';
+import { map, type Observable, takeUntil, timer, withLatestFrom } from 'rxjs';
 import { failure, marbles } from '../../test/marbles';
 import type { Session } from '../session/session';
+import { watchData } from '../watches/watch-data';
 import { hold } from './hold';
 import { ownEphemeral } from './own-ephemeral';
 import { type LineOptions, waitInLine } from './waiting-line';
@@ -48,6 +49,22 @@ it('a waiter that is deleted in one transaction with its predecessor never holds
     at(3, () => other.rx.multi([0, 1].map((place) => ({ op: 'delete', path: nodeAt(ensemble, place) }))));
     expectObservable(status(session), '-^').toBe('-w-#', undefined, failure('LEASE_LOST'));
   });
+});
+
+it.each([1, 2])("a holder's watch shows its predecessor's last write, when %i ahead go at once", (count) => {
+  marbles(
+    ({ session, other, at, expectObservable }) => {
+      const nodes = ['/l/x-0000000000', '/l/x-0000000001'].slice(0, count);
+      at(0, () => other.rx.create('/l', 'old'));
+      nodes.forEach(() => at(10, () => other.rx.create('/l/x-', '', { mode: 'ephemeral-sequential' })));
+      if (count > 1) at(50, () => other.rx.delete(nodes[0]!));
+      at(50, () => other.rx.set('/l', 'new'));
+      at(50, () => other.rx.delete(nodes.at(-1)!));
+      const seen$ = status(session).pipe(withLatestFrom(watchData(session, '/l'), (_, node) => String(node?.data)));
+      expectObservable(seen$, '20ms ^').toBe(`22ms o ${29 + 2 * count}ms n`, { o: 'old', n: 'new' });
+    },
+    { latencyMs: 1 },
+  );
 });
 
 it('a waiter need not be allowed to read the contender before its predecessor', () => {
