@@ -65,7 +65,7 @@ function moveAll(queue: Folder, claims: Claims, batch: readonly Exile[]): Observ
     stat: readStat(session, folder),
     // Only a move that is not atomic can have stopped with the item back and its copy still there.
     present: hasMulti(session) ? of([]) : namesIn(queue).pipe(map(entriesOf)),
-  }).pipe(catchError((error: unknown) => (isFatal(error) ? throwError(() => error) : of(error as ZooKeeperError))));
+  });
 
   return claims.take(names, [], read$).pipe(
     mergeMap(({ won, refusal, found }) =>
@@ -74,7 +74,6 @@ function moveAll(queue: Folder, claims: Claims, batch: readonly Exile[]): Observ
           const { name, id } = exile.entry;
           const giveUp = (outcome: Homecoming): Observable<Homecoming> => claims.drop(name).pipe(map(() => outcome));
           if (!won.includes(name)) return of(refusal ?? 'busy');
-          if (!('copies' in found)) return giveUp(found);
           const copy = found.copies[at];
           if (!isNode(copy) || !found.stat) return giveUp(isNode(copy) ? 'gone' : (copy ?? 'gone'));
           const back = found.present.some((other) => other.id === id && other.name !== name);

@@ -79,9 +79,8 @@ export function watchQueueSize(session: Session, path: string): Observable<numbe
         if (!delayed) return of(items);
         // Two listings are of two moments, and an item on its way between them would be in neither.
         const others = all - items + delayed[1] - delayed[0];
-        return readAll(session, [path, delayedPath]).pipe(
-          map((nodes) => nodes.reduce((sum, node) => sum + (isNode(node) ? node.stat.numChildren : 0), -others)),
-          map((size) => Math.max(0, size)),
+        return readAll(session, [delayedPath, path, delayedPath]).pipe(
+          map((nodes) => Math.max(0, childrenIn(nodes.map((it) => (isNode(it) ? it.stat : undefined))) - others)),
         );
       }),
     );
@@ -91,10 +90,12 @@ export function watchQueueSize(session: Session, path: string): Observable<numbe
 /** Whether the queue has `size` children or more besides its subfolders, delayed items included. It needs no listing. */
 export function holdsAtLeast(session: Session, folder: string, size: number): Observable<boolean> {
   const statOf = (path: string): Observable<Stat | undefined> => readStat(session, path);
-  return forkJoin([statOf(folder), statOf(pathIn(folder, 'claims/delayed'))]).pipe(
-    mergeMap(([stat, delayed]) => {
+  const delayed$ = statOf(pathIn(folder, 'claims/delayed'));
+  return forkJoin([delayed$, statOf(folder), delayed$]).pipe(
+    mergeMap((stats) => {
+      const [, stat] = stats;
       if (!stat) return of(size <= 0);
-      const spare = stat.numChildren + (delayed?.numChildren ?? 0) - size;
+      const spare = childrenIn(stats) - size;
       if (spare < 0 || spare >= SUBFOLDERS.length) return of(spare >= 0);
       return forkJoin(SUBFOLDERS.map((name) => statOf(childPath(folder, name)))).pipe(
         // One that was made since the first read is not among the children counted there.
@@ -102,4 +103,10 @@ export function holdsAtLeast(session: Session, folder: string, size: number): Ob
       );
     }),
   );
+}
+
+/** The delayed items are read on both sides of the queue's folder, so that one which moves in between is not missed. */
+function childrenIn(stats: readonly (Stat | undefined)[]): number {
+  const [before = 0, items = 0, after = 0] = stats.map((stat) => stat?.numChildren);
+  return items + Math.max(before, after);
 }

@@ -35,7 +35,7 @@ export function atomically(session: Session, operations: readonly Operation[]): 
       const missing =
         hasCode(error, 'NO_NODE') && operations.find((it) => it.op === 'create' && it.path === error.path);
       if (!missing) throw error;
-      const folder = missing.path.slice(0, missing.path.lastIndexOf('/'));
+      const folder = missing.path.slice(0, missing.path.lastIndexOf('/')) || '/';
       return ensureFolder(session, folder, true).pipe(mergeMap(() => atomically(session, operations)));
     }),
   );
