@@ -27,7 +27,6 @@ function loadRelease(): Library {
       write: false,
     });
     const module = { exports: {} };
-    // eslint-disable-next-line @typescript-eslint/no-implied-eval -- so that it gets this file's require
     (new Function('module', 'require', outputFiles[0].text) as (...args: unknown[]) => void)(module, require);
     return module.exports as Library;
   } finally {

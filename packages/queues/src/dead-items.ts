@@ -3,24 +3,11 @@ import { catchUp, checkOptions, checkPath, pauseBefore, readAll } from '@rxkeepe
 import { defer, firstValueFrom, forkJoin, map, mergeMap, type Observable, of, toArray } from 'rxjs';
 import { z } from 'zod';
 import { bringBack } from './bring-back';
+import type { DeadItem } from './dead-item';
 import { byArrival, type Entry, entriesOf, pathIn } from './layout';
 import { type Folder, namesIn } from './queue';
 import { isNode, type Read } from './read-items';
 import { ensureFolder } from './writes';
-
-/** An item that was given up on. */
-export interface DeadItem {
-  /** What `enqueue` resolved with. */
-  id: string;
-  /** The item's bytes, as its codec wrote them. */
-  data: Buffer;
-  /** How often it was delivered, if that was counted. */
-  attempts?: number;
-  /** The message of the last error, or what else ended it. Consumers of release 0.1 leave none. */
-  reason?: string;
-  /** When it moved to `dead/`. */
-  diedAt: Date;
-}
 
 /** Options of {@link redrive}. */
 export interface RedriveOptions {

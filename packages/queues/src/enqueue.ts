@@ -82,7 +82,7 @@ function add<T>(
   return defer(() => {
     checkPath(folder);
     if (options !== undefined) checkOptions(owner, schema, options);
-    if (!Array.isArray(values as unknown)) {
+    if (!Array.isArray(values)) {
       throw new ZooKeeperError(
         'INVALID_ARGUMENT',
         `The values of ${owner} must be an array. Use enqueue for one value.`,

@@ -1,4 +1,5 @@
-export { type DeadItem, deadItems, redrive, type RedriveOptions } from './dead-items';
+export type { DeadItem } from './dead-item';
+export { deadItems, redrive, type RedriveOptions } from './dead-items';
 export { enqueue, enqueueAll, type EnqueueOptions } from './enqueue';
 export { processItems, type ProcessOptions } from './process-items';
 export type { QueueItem } from './queue-item';

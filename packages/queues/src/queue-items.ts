@@ -11,7 +11,7 @@ import {
 import { ignoreElements, Observable, Subscription } from 'rxjs';
 import { z } from 'zod';
 import { Consumer } from './consumer';
-import type { DeadItem } from './dead-items';
+import type { DeadItem } from './dead-item';
 import { byArrival, byPriority } from './layout';
 import { Outlet } from './outlet';
 import { firstOutlook, type Outlook } from './outlook';

@@ -1,7 +1,7 @@
 import type { Session, ZooKeeperError } from '@rxkeeper/core';
 import { readChildren } from '@rxkeeper/core/toolkit';
 import { map, type Observable, type Subscription } from 'rxjs';
-import type { DeadItem } from './dead-items';
+import type { DeadItem } from './dead-item';
 import type { Limits } from './endings';
 import { pathIn, type Subfolder } from './layout';
 
