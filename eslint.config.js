@@ -4,7 +4,7 @@ const ts = require('typescript-eslint');
 const noImportCircle = require('./scripts/no-import-circle');
 
 module.exports = defineConfig(
-  { ignores: ['**/dist/'] },
+  { ignores: ['**/dist/', 'reference/'] },
   js.configs.recommended,
   ts.configs.recommended,
   {
