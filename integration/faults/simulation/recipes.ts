@@ -1,5 +1,6 @@
 import type { Scenario } from './harness/run-seed';
 import { barrierScenario } from './scenarios/barrier';
+import { clientScenario } from './scenarios/client';
 import { commitScenario } from './scenarios/commit';
 import { configurationScenario } from './scenarios/configuration';
 import { counterScenario } from './scenarios/counter';
@@ -35,4 +36,5 @@ export const RECIPES: Readonly<Record<string, Scenario>> = {
   service: serviceScenario,
   configuration: configurationScenario,
   counter: counterScenario,
+  client: clientScenario,
 };

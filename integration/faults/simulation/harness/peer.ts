@@ -6,7 +6,7 @@ import { TIMEOUT_MS, type Run } from './run';
 
 /** One session of a host. */
 export class Peer {
-  readonly session: Session;
+  session!: Session;
   readonly openedAt: number;
   /** Set as soon as the session has met a fatal error or was closed. */
   dead = false;
@@ -28,11 +28,17 @@ export class Peer {
     private readonly world: Run,
     readonly name: string,
     readonly host: Host,
-    driver: (peer: Peer) => Driver,
+    /** Left out if a client opens the session. */
+    driver?: (peer: Peer) => Driver,
   ) {
     this.openedAt = world.clock.now;
-    this.session = connect({ ...world.ensemble.options, driver: driver(this), sessionTimeoutMs: TIMEOUT_MS });
-    this.session.state$.subscribe({
+    if (driver) this.adopt(connect({ ...world.ensemble.options, driver: driver(this), sessionTimeoutMs: TIMEOUT_MS }));
+  }
+
+  adopt(session: Session): void {
+    const { world, name } = this;
+    this.session = session;
+    session.state$.subscribe({
       next: (state) => world.note(name, state),
       error: (error: unknown) => this.die(error),
       complete: () => this.die('closed'),
