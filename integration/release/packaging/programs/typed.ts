@@ -1,6 +1,7 @@
 // Only compiled. Each expected error would go missing if a type had decayed to `any`.
 import { interval, map, type Observable } from 'rxjs';
 import { connect, json, lock, retryOnLoss, whileHeld, withLock, withSession, type Codec } from 'rxkeeper';
+import { type Client, type ErrorCode, hasCode, isFatal, isRecoverable, type ZooKeeperError } from 'rxkeeper';
 import { nativeDriver } from 'rxkeeper/native';
 import { createEnsemble, startFaultProxy, startZooKeeper } from 'rxkeeper/testing';
 import { hold, waitInLine } from 'rxkeeper/toolkit';
@@ -27,4 +28,24 @@ export async function read(): Promise<string> {
   // @ts-expect-error: data is a Buffer
   (await session.get('/job')).data.toUpperCase();
   return (await session.get('/job')).data.toString('utf8');
+}
+
+export const wrapRun = <T>(zk: Client, work: () => Promise<T> | T): Promise<T> => zk.run(work);
+export const wrapStream = <T>(zk: Client, use: () => Observable<T> | Promise<T>): Observable<T> => zk.stream(use);
+
+export async function misuse(zk: Client): Promise<void> {
+  // @ts-expect-error: run does not subscribe
+  await zk.run((session) => lock(session, '/job'));
+  // @ts-expect-error: nor does it after an await
+  await zk.run(async (session) => lock(session, await session.create('/job')));
+  // @ts-expect-error: the Observable would be emitted
+  zk.stream(async (session) => lock(session, await session.create('/job')));
+}
+
+export const pathOf = (error: unknown): string | undefined => (hasCode(error, 'NO_NODE') ? error.path : undefined);
+
+/** An error that fails a check does not become `never`. */
+export function describe(error: ZooKeeperError, codes: ErrorCode[]): string {
+  if (isFatal(error)) return hasCode(error, ...codes) ? 'listed' : error.message;
+  return isRecoverable(error) || hasCode(error, ...codes) ? error.kind : error.message;
 }

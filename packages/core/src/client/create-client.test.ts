@@ -76,11 +76,8 @@ describe('run', () => {
     expect(client.state).toBe('connected');
   });
 
-  it('warns of an Observable that nobody subscribes, which is also a type error', async () => {
-    const generic = <T>(work: (session: Session) => Promise<T>): Promise<T> => client.run(work);
-    const genericStream = <T>(use: (session: Session) => Observable<T>): Observable<T> => client.stream(use);
-    await generic(async () => 1);
-    await firstValueFrom(genericStream(() => of(of(1))));
+  it('warns of an Observable that nobody subscribes', async () => {
+    await firstValueFrom(client.stream(() => of(of(1))));
     expect(warn).not.toHaveBeenCalled();
     // @ts-expect-error -- it would never be subscribed
     await client.run(() => of(1));

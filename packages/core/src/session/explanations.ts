@@ -68,7 +68,11 @@ function faultsText(faults: Iterable<ConnectionFault>): string {
 
 /** The error that says why a living session has no connection now. */
 export function outageError({ faults }: { readonly faults: ReadonlyMap<string, ConnectionFault> }): ZooKeeperError {
-  return new ZooKeeperError('CONNECTION_LOSS', `There is no connection to ZooKeeper.${faultsText(faults.values())}`);
+  return noConnection(faultsText(faults.values()));
+}
+
+function noConnection(why: string): ZooKeeperError {
+  return new ZooKeeperError('CONNECTION_LOSS', `There is no connection to ZooKeeper.${why}`);
 }
 
 const recovery = 'Its ephemeral nodes and watches are lost; open a new session, as withSession and retryOnLoss do.';
@@ -85,8 +89,9 @@ export function endedError(code: 'SESSION_EXPIRED' | 'AUTH_FAILED', fault?: Conn
 }
 
 export function silenceError(ms: number, faults: Iterable<ConnectionFault>): ZooKeeperError {
-  const message = `No server answered for ${ms} ms, so the session is given up.${faultsText(faults)} ${recovery}`;
-  return new ZooKeeperError('SESSION_EXPIRED', message);
+  const text = faultsText(faults);
+  const message = `No server answered for ${ms} ms, so the session is given up.${text} ${recovery}`;
+  return new ZooKeeperError('SESSION_EXPIRED', message, { cause: noConnection(text) });
 }
 
 export function connectTimeoutError(

@@ -26,10 +26,11 @@ export function retryOnLoss<T>(options: RetryOptions = {}): MonoTypeOperatorFunc
         if (deadSessions.has(origin)) throw error;
         if (error.kind === 'fatal') deadSessions.add(origin);
         const waitMs = backOff.after(error);
-        // Only a session that has been connected ends with any other code.
-        const unreachable = error.code === 'CONNECT_TIMEOUT';
+        // An outage begins with a session that is given up or never connects, and goes on while none does.
+        const neverConnected = error.code === 'CONNECT_TIMEOUT';
+        const unreachable = neverConnected || (origin.kind === 'fatal' && hasCode(origin.cause, 'CONNECTION_LOSS'));
         if (onRetry) onRetry(error, backOff.attempt, waitMs);
-        else if (unreachable && !inOutage) warnOfOutage('retryOnLoss()', error, 'onRetry');
+        else if (unreachable && !(inOutage && neverConnected)) warnOfOutage('retryOnLoss()', error, 'onRetry');
         inOutage = unreachable;
         return timer(waitMs);
       };

@@ -122,6 +122,16 @@ describe('retryOnLoss', () => {
     expect(warn.mock.calls).toEqual([[failure('CONNECT_TIMEOUT')], [failure('CONNECT_TIMEOUT')]]);
   });
 
+  it('warns as soon as a session is given up', () => {
+    const warn = jest.spyOn(process, 'emitWarning').mockImplementation();
+    marbles(({ ensemble, at, expectObservable }) => {
+      const options = { ...ensemble.options, expireAfterMs: 10 };
+      const cutOff = (session: Session) => (at(1, () => ensemble.cut(session)), NEVER);
+      expectObservable(withSession(options, cutOff).pipe(retryOnLoss({ delayMs: 1000 })), '500ms !').toBe('');
+    });
+    expect(warn.mock.calls).toEqual([[failure('SESSION_EXPIRED')]]);
+  });
+
   it('refuses a negative delay', () => {
     marbles(({ expectObservable }) => {
       expectObservable(NEVER.pipe(retryOnLoss({ delayMs: -1 }))).toBe('#', {}, failure('INVALID_ARGUMENT'));
