@@ -31,6 +31,7 @@ export { ownEphemeral, type EphemeralOptions } from './claims/own-ephemeral';
 export { ownSequential, type SequentialNode } from './claims/own-sequential';
 export type { OwnedNode } from './claims/owned-node';
 export { contendersOf, type Contender } from './claims/sequence';
+export { outwaitEphemeral } from './claims/strays';
 export { tenures, type HoldOptions, type Tenure } from './claims/tenure';
 export { waitInLine, type Blocker, type LineOptions, type Turn } from './claims/waiting-line';
 
