@@ -1,5 +1,13 @@
 import { type Session, type ZooKeeperError } from '@rxkeeper/core';
-import { checkFunction, checkOptions, optionTypes, type OwnedNode, ownSequential } from '@rxkeeper/core/toolkit';
+import {
+  checkFunction,
+  checkOptions,
+  isPromiseLike,
+  optionTypes,
+  type OwnedNode,
+  ownSequential,
+  workRunner,
+} from '@rxkeeper/core/toolkit';
 import {
   concat,
   defer,
@@ -20,7 +28,10 @@ import { Party } from './party';
 export interface DoubleBarrierOptions {
   /** How many parties make a round. All that use one path must give the same number. */
   parties: number;
-  /** Hears of data in the barrier's folder that no party wrote, which is then cleared. Default: a process warning. */
+  /**
+   * Hears of data in the barrier's folder that no party wrote, which is then cleared, and of a child that is waited for
+   * but will never go. Default: a process warning.
+   */
   onInvalid?: (error: ZooKeeperError) => void;
 }
 
@@ -46,17 +57,18 @@ export function doubleBarrier<T>(
     checkFunction('doubleBarrier', 'work', work);
     checkOptions('doubleBarrier', schema, options);
     const { parties, onInvalid } = options;
+    const runWork = workRunner();
     const departure = new Subject<void>();
     return ownSequential(session, path, 'party-').pipe(
       takeUntil(departure),
       mergeMap((node) => {
-        const party = new Party(session, path, node);
+        const party = new Party(session, path, node, onInvalid);
         // The others neither count nor wait for a party whose node was deleted, and nothing else would wake it.
         const lost$ = node.data$.pipe(ignoreElements(), takeUntil(departure));
-        return enterRound(party, parties, onInvalid).pipe(
+        return enterRound(party, parties).pipe(
           mergeMap((round) =>
             concat(
-              runAs(node, work),
+              runAs(node, () => runWork(session, work)),
               leaveRound(party, round, () => departure.next()),
             ),
           ),
@@ -81,8 +93,4 @@ function runAs<T>(node: OwnedNode, work: () => ObservableInput<T>): Observable<T
     const letGo = node.keep();
     return work$.pipe(finalize(letGo));
   });
-}
-
-function isPromiseLike(value: unknown): value is PromiseLike<unknown> {
-  return typeof (value as PromiseLike<unknown> | undefined)?.then === 'function';
 }

@@ -1,5 +1,5 @@
 import { type Session, ZooKeeperError } from '@rxkeeper/core';
-import { childPath, type Contender, readChildren, type SequentialNode, whenDeleted } from '@rxkeeper/core/toolkit';
+import { childPath, type Contender, outwaitEphemeral, readChildren, type SequentialNode } from '@rxkeeper/core/toolkit';
 import { map, type Observable } from 'rxjs';
 import { partiesOf } from './rounds';
 
@@ -9,6 +9,7 @@ export class Party {
     readonly session: Session,
     readonly folder: string,
     readonly node: SequentialNode,
+    readonly onInvalid: ((error: ZooKeeperError) => void) | undefined,
   ) {}
 
   /** Lists all parties, lowest first. */
@@ -30,7 +31,7 @@ export class Party {
   }
 
   whenGone({ name }: Contender): Observable<void> {
-    return whenDeleted(this.session, childPath(this.folder, name));
+    return outwaitEphemeral(this.session, childPath(this.folder, name), this.onInvalid);
   }
 
   lost(): ZooKeeperError {

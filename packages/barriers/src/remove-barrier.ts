@@ -1,5 +1,5 @@
 import { isRecoverable, type Session } from '@rxkeeper/core';
-import { catchUp, readStat, tolerate } from '@rxkeeper/core/toolkit';
+import { catchUp, pauseBefore, readStat, tolerate } from '@rxkeeper/core/toolkit';
 import { catchError, firstValueFrom, mergeMap, type Observable, of, throwError } from 'rxjs';
 
 /**
@@ -10,12 +10,15 @@ export function removeBarrier(session: Session, path: string): Promise<void> {
   // A server that is behind may not know of the barrier yet, or of its removal.
   const present$ = catchUp(session, path).pipe(mergeMap(() => readStat(session, path)));
 
-  const remove = (czxid: bigint): Observable<void> =>
+  const remove = (czxid: bigint, attempt = 1): Observable<void> =>
     session.rx.delete(path).pipe(
       tolerate('NO_NODE'),
       catchError((error: unknown) =>
         isRecoverable(error)
-          ? present$.pipe(mergeMap((stat) => (stat?.czxid === czxid ? remove(czxid) : of(undefined))))
+          ? pauseBefore(attempt).pipe(
+              mergeMap(() => present$),
+              mergeMap((stat) => (stat?.czxid === czxid ? remove(czxid, attempt + 1) : of(undefined))),
+            )
           : throwError(() => error),
       ),
     );

@@ -16,7 +16,8 @@ export function writeRoundEnd(end: number): string {
 export function readRoundEnd({ data, stat }: NodeData): number | undefined {
   if (data.length === 0) return NO_ROUND;
   const written = data.toString();
-  if (stat.version === 0 || !/^\d{10}$/.test(written)) return undefined;
+  const neverSet = stat.version === 0 && stat.mzxid === stat.czxid;
+  if (neverSet || !/^\d{10}$/.test(written)) return undefined;
   // A number that this folder has not given out comes from a `set` meant for one that was deleted under its parties.
   return Number(written) < nextSequence(stat) ? Number(written) : undefined;
 }

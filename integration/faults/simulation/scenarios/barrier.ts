@@ -78,7 +78,7 @@ async function operate(world: World, peer: Peer, sets: boolean): Promise<void> {
     await peer.call(label, () => (sets ? setBarrier : removeBarrier)(peer.session, PATH));
     if (!reached) world.fail('a command that resolves has taken effect', `${label} of ${peer.name}`);
   } catch (error) {
-    if (!sets || !hasCode(error, 'CONNECTION_LOSS', 'THROTTLED')) throw error;
+    if (!sets || !hasCode(error, 'CONNECTION_LOSS')) throw error;
   } finally {
     checks.unsubscribe();
     calling.delete(peer);
