@@ -189,3 +189,19 @@ it("by the server's counters, requests grow linearly with the sites and no watch
   // With each site reading each vote, 32 sites would add 28 requests per site.
   expect(many).toBeLessThan(few + 7);
 });
+
+it('beside 1 000 open transactions, a site that is not named adds at most 5 requests to each new one', async () => {
+  const [ROUNDS, path, session] = [30, uniquePath(), await open()];
+  await session.create(`${path}/coordinators`, '', { parents: true });
+  const record = '{"version":1,"guid":"g","sites":["absent"]}\n1';
+  await Promise.all(Array.from({ length: 1000 }, (_, at) => session.create(`${path}/open-${at}`, record)));
+  const [named, outsider] = [await open(), await open()];
+  const [a] = [site(named, path, 'a'), site(outsider, path, 'outsider')];
+  await until(async () => ((await server.metrics()).watch_count ?? 0) > 2000);
+
+  const traffic = await server.traffic(async () => {
+    for (let round = 0; round < ROUNDS; round++) await coordinate(session, path, round, { sites: ['a'] });
+    await until(() => a.decisions.length === ROUNDS);
+  });
+  expect(traffic.requestsOf(outsider.id) / ROUNDS).toBeLessThanOrEqual(5);
+});

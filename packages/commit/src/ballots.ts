@@ -1,6 +1,7 @@
 import { type NodeData, type Session } from '@rxkeeper/core';
 import { childrenUntilChanged, followData, readData } from '@rxkeeper/core/toolkit';
 import {
+  concat,
   distinctUntilChanged,
   EMPTY,
   filter,
@@ -19,6 +20,7 @@ import {
 } from 'rxjs';
 import { decodeVote, type Vote } from './format';
 import type { Layout } from './layout';
+import { spacing } from './notice';
 import { type Ballot, type Ballots, type Standing, standingOf } from './tally';
 
 type Entry = readonly [site: string, ballot: Ballot | undefined];
@@ -26,6 +28,7 @@ type Entry = readonly [site: string, ballot: Ballot | undefined];
 /** The ballots so far, each time one comes in. It completes when all have, or when the transaction is gone. */
 export function watchBallots(session: Session, layout: Layout, sites: readonly string[]): Observable<Ballots> {
   const children$ = childrenUntilChanged(session, layout.transaction).pipe(
+    mergeMap((listing) => concat(of(listing), spacing(listing))),
     repeat(),
     takeWhile((listing) => listing !== undefined),
     map(({ names }) => new Set(names)),

@@ -38,13 +38,14 @@ import { decide } from './decide';
 import {
   decidedBytes,
   decodeRecord,
-  encodeRecord,
+  encodeProposal,
   FORMAT_VERSION,
   MAX_VOTE_BYTES,
   type TransactionRecord,
   type Verdict,
 } from './format';
 import { COORDINATORS, type Layout, layoutOf, nameType } from './layout';
+import { announce } from './notice';
 import { OutcomeUnknownError } from './outcome-unknown';
 import { removeIfFinished } from './removal';
 import { finalTally, tally } from './tally';
@@ -103,7 +104,8 @@ export function coordination<T>(
     checkPath(path);
     checkOptions('coordinate', schema, options);
     const { id = guid, timeoutMs = DEFAULT_TIMEOUT_MS, codec = json<T>() } = options;
-    const layout = layoutOf(path, encodeName(id));
+    const name = encodeName(id);
+    const layout = layoutOf(path, name);
     const record: TransactionRecord = {
       version: FORMAT_VERSION,
       guid,
@@ -117,7 +119,7 @@ export function coordination<T>(
       mergeMap((node) =>
         begin(session, layout, record).pipe(
           mergeMap((czxid) =>
-            collect(session, layout, record.sites, timeoutMs).pipe(
+            merge(announce(session, path, name), collect(session, layout, record.sites, timeoutMs)).pipe(
               mergeMap((proposal) => decide(session, layout, record, proposal)),
               map((verdict) => ({ node, czxid, verdict })),
             ),
@@ -135,7 +137,7 @@ export function coordination<T>(
 /** Stores the transaction and emits its `czxid`. The coordinator's node keeps others from making or removing it meanwhile. */
 function begin(session: Session, layout: Layout, record: TransactionRecord): Observable<bigint> {
   const path = layout.transaction;
-  return session.rx.create(path, encodeRecord(record)).pipe(
+  return session.rx.create(path, encodeProposal(record)).pipe(
     retryIdempotent(),
     tolerate('NODE_EXISTS'),
     mergeMap(() => readData(session, path)),

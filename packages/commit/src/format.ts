@@ -7,6 +7,8 @@ import type { Decision } from './transaction';
 export const FORMAT_VERSION = 1;
 /** Counted as stored: in UTF-8, with JSON's escapes. */
 export const MAX_REASON_BYTES = 256;
+/** No server is set up to refuse less data. */
+const SURELY_FITS = 2048;
 
 /** A decision as it is stored. */
 export type Verdict = Omit<Decision, 'id'>;
@@ -40,8 +42,18 @@ const header = json(
 );
 const vote = json(z.object({ vote: side, reason: z.string().optional(), prepared: z.boolean().optional() }));
 
-export function encodeRecord({ payload, ...fields }: TransactionRecord): Buffer {
-  return Buffer.concat([Buffer.from(`${JSON.stringify(fields)}\n`), payload]);
+/** The line ends in so many `spaces`. */
+export function encodeRecord({ payload, ...fields }: TransactionRecord, spaces = 0): Buffer {
+  return Buffer.concat([json().encode(fields), Buffer.from(`${' '.repeat(spaces)}\n`), payload]);
+}
+
+/**
+ * A new transaction's node. A large one has the size that its decision can give it: a server that took the transaction
+ * but not its decision would leave the sites in doubt for good.
+ */
+export function encodeProposal(record: TransactionRecord): Buffer {
+  const [plain, size] = [encodeRecord(record), decidedBytes(record)];
+  return size > SURELY_FITS ? encodeRecord(record, size - plain.length) : plain;
 }
 
 /** Reads a transaction's node. Anything else gives `INVALID_DATA`. */

@@ -1,5 +1,5 @@
 import { ZooKeeperError } from '@rxkeeper/core';
-import { type OwnedNode } from '@rxkeeper/core/toolkit';
+import { delayDrain, isPromiseLike, type OwnedNode } from '@rxkeeper/core/toolkit';
 import {
   AsyncSubject,
   catchError,
@@ -28,71 +28,82 @@ type Step = 'prepare' | 'commit' | 'abort';
  */
 const unsettled = new WeakMap<object, Map<string, Observable<never>>>();
 
-/** Runs `prepare`, and emits the vote that follows from it. */
-export function prepare<T>(site: Site<T>, presence: OwnedNode, transaction: Transaction<T>): Observable<Vote> {
-  return run(site, presence, 'prepare', transaction).pipe(
-    take(1),
-    defaultIfEmpty(undefined),
-    map((answer): Vote => {
-      if (typeof answer === 'boolean') return { vote: answer ? 'commit' : 'abort' };
-      throw new ZooKeeperError('INVALID_ARGUMENT', `prepare must give true or false, not ${typeof answer}.`);
-    }),
-    catchError((error: unknown) => {
-      site.failed(error, transaction.id);
-      return of<Vote>({ vote: 'abort', reason: clip(describe(error)) });
-    }),
-  );
-}
+/** Calls a site's handlers for one transaction. From the first call until `done`, a client that closes waits for it. */
+export class Handlers<T> {
+  private letClose: (() => void) | undefined;
 
-/** Runs `commit` or `abort` until it succeeds, and then completes. */
-export function apply<T>(
-  site: Site<T>,
-  presence: OwnedNode,
-  outcome: 'commit' | 'abort',
-  transaction: Transaction<T>,
-): Observable<never> {
-  return run(site, presence, outcome, transaction).pipe(
-    ignoreElements(),
-    retry({ delay: (error: unknown, attempt) => site.backOff(error, transaction.id, attempt) }),
-  );
-}
+  constructor(private readonly site: Site<T>) {}
 
-/** An Observable stops when it is unsubscribed. A promise cannot, so it keeps the site's node and delays the next handler. */
-function run<T>(site: Site<T>, presence: OwnedNode, step: Step, transaction: Transaction<T>): Observable<unknown> {
-  const owner = site.handlers.prepare;
-  const running = unsettled.get(owner) ?? new Map<string, Observable<never>>();
-  unsettled.set(owner, running);
+  /** Runs `prepare`, and emits the vote that follows from it. */
+  prepare(presence: OwnedNode, transaction: Transaction<T>): Observable<Vote> {
+    return this.run(presence, 'prepare', transaction).pipe(
+      take(1),
+      defaultIfEmpty(undefined),
+      map((answer): Vote => {
+        if (typeof answer === 'boolean') return { vote: answer ? 'commit' : 'abort' };
+        throw new ZooKeeperError('INVALID_ARGUMENT', `prepare must give true or false, not ${typeof answer}.`);
+      }),
+      catchError((error: unknown) => {
+        this.site.failed(error, transaction.id);
+        return of<Vote>({ vote: 'abort', reason: clip(describe(error)) });
+      }),
+    );
+  }
 
-  const call$ = defer(() => {
-    const letGo = presence.keep();
-    let result: unknown;
-    try {
-      result = site.handlers[step](transaction);
-    } finally {
-      if (!isThenable(result)) letGo();
-    }
-    if (!isThenable(result)) return streamOf(result);
-    // A lazy thenable, such as a query builder, does its work each time `then` is called.
-    const promise = Promise.resolve(result);
-    const settled = new AsyncSubject<never>();
-    const done = (): void => {
-      running.delete(presence.path);
-      letGo();
-      settled.complete();
-    };
-    running.set(presence.path, settled);
-    promise.then(done, done);
-    return promise;
-  });
-  return defer(() => concat(running.get(presence.path) ?? EMPTY, call$));
-}
+  /** Runs `commit` or `abort` until it succeeds, and then completes. No client waits for the next try. */
+  apply(presence: OwnedNode, outcome: 'commit' | 'abort', transaction: Transaction<T>): Observable<never> {
+    return this.run(presence, outcome, transaction).pipe(
+      ignoreElements(),
+      retry({
+        delay: (error: unknown, attempt) => {
+          const due$ = this.site.backOff(error, transaction.id, attempt);
+          this.done();
+          return due$;
+        },
+      }),
+    );
+  }
 
-function isThenable(value: unknown): value is PromiseLike<unknown> {
-  return typeof (value as Partial<PromiseLike<unknown>> | null | undefined)?.then === 'function';
+  done(): void {
+    this.letClose?.();
+    this.letClose = undefined;
+  }
+
+  /** An Observable stops when it is unsubscribed. A promise cannot, so it keeps the site's node and delays the next handler. */
+  private run(presence: OwnedNode, step: Step, transaction: Transaction<T>): Observable<unknown> {
+    const { session, handlers, runWork } = this.site;
+    const running = unsettled.get(handlers.prepare) ?? new Map<string, Observable<never>>();
+    unsettled.set(handlers.prepare, running);
+
+    const call$ = defer(() => {
+      this.letClose ??= delayDrain(session);
+      const letGo = presence.keep();
+      let result: ObservableInput<unknown> | undefined;
+      try {
+        result = runWork(session, () => inputOf(handlers[step](transaction)));
+      } finally {
+        if (!isPromiseLike(result)) letGo();
+      }
+      if (!isPromiseLike(result)) return result;
+      // A lazy thenable, such as a query builder, does its work each time `then` is called.
+      const promise = Promise.resolve(result);
+      const settled = new AsyncSubject<never>();
+      const settle = (): void => {
+        running.delete(presence.path);
+        letGo();
+        settled.complete();
+      };
+      running.set(presence.path, settled);
+      promise.then(settle, settle);
+      return promise;
+    });
+    return defer(() => concat(running.get(presence.path) ?? EMPTY, call$));
+  }
 }
 
 /** A handler that is typed as `void` may return anything. */
-function streamOf(result: unknown): Observable<unknown> {
+function inputOf(result: unknown): ObservableInput<unknown> {
+  if (isPromiseLike(result)) return result;
   try {
     return from(result as ObservableInput<unknown>);
   } catch {

@@ -2,7 +2,7 @@ import { decodeName, encodeName } from '@rxkeeper/core';
 import { childPath } from '@rxkeeper/core/toolkit';
 import { z } from 'zod';
 
-/** The one child of the folder that is not a transaction. */
+/** The one child of the folder that is not a transaction. Its data announces the latest one, in a crowded folder. */
 export const COORDINATORS = 'coordinators';
 
 /** What can be a site's name or a transaction's id. */
@@ -24,8 +24,7 @@ export interface Layout {
   marker(site: string): string;
 }
 
-export const PRESENCE_PREFIX = 'site-';
-export const presenceName = (site: string): string => PRESENCE_PREFIX + encodeName(site);
+export const presenceName = (site: string): string => `site-${encodeName(site)}`;
 export const markerName = (site: string): string => `vote-${encodeName(site)}`;
 
 /** The layout of the transaction whose node in `folder` is called `name`. */

@@ -1,14 +1,15 @@
-import { type Session, watchExists } from '@rxkeeper/core';
-import { childrenUntilChanged } from '@rxkeeper/core/toolkit';
-import { defer, filter, finalize, ignoreElements, mergeMap, type Observable, repeat, takeWhile } from 'rxjs';
+import type { Session } from '@rxkeeper/core';
+import { defer, finalize, from, mergeMap, type Observable } from 'rxjs';
 import { follow } from './follow';
 import { COORDINATORS, layoutOf } from './layout';
+import { namesIn } from './notice';
 import { type ParticipateOptions, siteOf } from './site';
 import type { Decision } from './transaction';
 
 /**
  * Takes part, as one site, in each transaction at `path` that names it, and emits each decision once it has applied it.
- * It begins with those that a former process of this site left unfinished. Transactions run side by side.
+ * It begins with those that a former process of this site left unfinished. Transactions run side by side. While its
+ * client closes, it enters no more of them, and sees those through for which it has called a handler.
  *
  * @example
  * participate(session, '/orders', { site: 'stock', prepare: reserve, commit: ship, abort: putBack }).subscribe();
@@ -17,24 +18,14 @@ export function participate<T>(session: Session, path: string, options: Particip
   return defer(() => {
     const site = siteOf(session, options);
     const followed = new Set([COORDINATORS]);
+    const start = (name: string, leftOver: boolean): Observable<Decision> => {
+      followed.add(name);
+      return follow(site, layoutOf(path, name), leftOver).pipe(finalize(() => followed.delete(name)));
+    };
     return namesIn(session, path).pipe(
-      filter((name) => !followed.has(name)),
-      mergeMap((name) => {
-        followed.add(name);
-        return follow(site, layoutOf(path, name)).pipe(finalize(() => followed.delete(name)));
-      }),
+      mergeMap((names, index) =>
+        from(names.filter((name) => !followed.has(name)).sort()).pipe(mergeMap((name) => start(name, index === 0))),
+      ),
     );
   });
-}
-
-/** The names in each listing, also in one that equals the last: a name in it may have gone and come back. */
-function namesIn(session: Session, path: string): Observable<string> {
-  const untilMade$ = watchExists(session, path).pipe(
-    takeWhile((exists) => !exists),
-    ignoreElements(),
-  );
-  return childrenUntilChanged(session, path).pipe(
-    mergeMap((listing) => listing?.names.toSorted() ?? untilMade$),
-    repeat(),
-  );
 }

@@ -1,5 +1,5 @@
 import { type Codec, json, type Session, type ZooKeeperError } from '@rxkeeper/core';
-import { checkOptions, optionTypes, report } from '@rxkeeper/core/toolkit';
+import { checkOptions, optionTypes, report, workRunner, type WorkRunner } from '@rxkeeper/core/toolkit';
 import { type Observable, type ObservableInput, timer } from 'rxjs';
 import { z } from 'zod';
 import { nameType } from './layout';
@@ -31,7 +31,8 @@ export interface Site<T> {
   readonly name: string;
   readonly codec: Codec<T>;
   readonly handlers: Pick<ParticipateOptions<T>, 'prepare' | 'commit' | 'abort'>;
-  invalid(error: ZooKeeperError): void;
+  readonly runWork: WorkRunner;
+  readonly invalid: (error: ZooKeeperError) => void;
   failed(error: unknown, id: string): void;
   /** Reports the failure of the `attempt`th try, and emits when it is time for the next. */
   backOff(error: unknown, id: string, attempt: number): Observable<unknown>;
@@ -59,6 +60,7 @@ export function siteOf<T>(session: Session, options: ParticipateOptions<T>): Sit
     name,
     codec,
     handlers: options,
+    runWork: workRunner(),
     invalid: (error) => report(error, onInvalid),
     failed,
     backOff(error, id, attempt) {

@@ -31,6 +31,7 @@ export interface Cast {
 
 export interface Stage extends Cast, RunHelpers {
   at(frame: number, action: () => unknown): void;
+  now(): number;
 }
 
 export function cast(options?: EnsembleOptions): Cast {
@@ -73,7 +74,12 @@ export function cast(options?: EnsembleOptions): Cast {
 export function staged<T>(script: (stage: Stage) => T, options?: EnsembleOptions): T {
   const scheduler = new TestScheduler((actual, expected) => expect(actual).toEqual(expected));
   return scheduler.run((helpers) =>
-    script({ ...helpers, ...cast(options), at: (frame, action) => void scheduler.schedule(action, frame) }),
+    script({
+      ...helpers,
+      ...cast(options),
+      at: (frame, action) => void scheduler.schedule(action, frame),
+      now: () => scheduler.now(),
+    }),
   );
 }
 
