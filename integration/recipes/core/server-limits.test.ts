@@ -1,5 +1,18 @@
 import { subscribe, unsubscribe } from 'node:diagnostics_channel';
-import { type Acl, enqueue, lockHeld, type Session, updateConfig, watchChildren, watchData, withLock } from 'rxkeeper';
+import {
+  type Acl,
+  enqueue,
+  enqueueAll,
+  lockHeld,
+  processItems,
+  queueCounts,
+  queueItems,
+  type Session,
+  updateConfig,
+  watchChildren,
+  watchData,
+  withLock,
+} from 'rxkeeper';
 import { catchUp } from 'rxkeeper/toolkit';
 import { firstValueFrom, type Observable } from 'rxjs';
 import { testOnWire } from '../../support/driver';
@@ -70,6 +83,24 @@ describe('a server with limits', () => {
     );
   });
 
+  it('tells the consumer of a queue that is full to its quota what to do, and loses nothing', async () => {
+    const [path, session] = [uniquePath(), open(server.connectString)];
+    const limits = `/zookeeper/quota${path}/zookeeper_limits`;
+    await enqueueAll(session, path, [1, 2, 3, 4]);
+    await session.create(`${path}/claims`);
+    await session.create(limits, 'countHardLimit=6', { parents: true });
+    await session.create(`/zookeeper/quota${path}/zookeeper_stats`, 'count=0,bytes=0');
+    const value$ = queueItems(session, path, { prefetch: 4 }).pipe(processItems((value) => [value]));
+    await expect(firstValueFrom(value$)).rejects.toMatchObject({
+      code: 'QUOTA_EXCEEDED',
+      message: expect.stringContaining('Raise the quota'),
+    });
+    await session.set(limits, 'countHardLimit=7');
+    const values = record(value$);
+    await until(() => values.length === 4);
+    expect(values).toEqual([1, 2, 3, 4]);
+  });
+
   testOnWire('keeps none of 5 000 watches that were each used once', async () => {
     const [session, path] = [open(server.connectString), uniquePath()];
     const watches = async () => [...(await server.watchers()).keys()].filter((each) => each.startsWith(path));
@@ -127,5 +158,20 @@ describe('a server that throttles', () => {
     await until(() => (listings.at(-1) as string[]).length === 0);
     expect(String((await session.get(`${path}/count`)).data)).toBe(String(rounds));
     expect(listings.every(Array.isArray)).toBe(true);
+  });
+
+  it('gives each item of a queue to one consumer, once', async () => {
+    const [path, noisy, session] = [uniquePath(), open(server.connectString), open(server.connectString)];
+    const value$ = queueItems(session, path, { prefetch: 4, maxAttempts: 1 }).pipe(processItems((value) => [value]));
+    const shares = times(4, () => record(value$));
+    let [overloaded, count] = [true, 0];
+    const load = overload(noisy, session, 30).finally(() => (overloaded = false));
+    const produce = async (): Promise<void> => {
+      while (overloaded) await enqueueAll(session, path, [count++, count++]);
+    };
+    await Promise.all([load, ...times(10, produce)]);
+    await until(() => shares.flat().length >= count);
+    expect((shares.flat() as number[]).sort((a, b) => a - b)).toEqual(times(count, (n) => n));
+    expect(await queueCounts(session, path)).toEqual({ ready: 0, claimed: 0, delayed: 0, dead: 0 });
   });
 });
