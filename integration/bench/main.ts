@@ -13,7 +13,7 @@ const USAGE = `Usage: scripts/bench [work...] [--headline | --on SERVERS] [--wri
   --headline     only the rows of the chart, beside Curator and kazoo
   --on           only no-sync (one server), sync (one that waits for the disk) or three (an ensemble)
   --write        puts the tables into docs/performance.md and the README, and draws docs/performance.svg
-  --rounds       1 to 99, default 9; work on queues takes a third as many
+  --rounds       1 to 99, default 9, or 6 for the headline; work on queues takes a third as many
   --no-warm-up   for trying the command out; unfair to the JVM
 
 It exits with 1 if a run's result is wrong.`;
@@ -25,14 +25,15 @@ function readArguments() {
       headline: { type: 'boolean', default: false },
       on: { type: 'string' },
       write: { type: 'boolean', default: false },
-      rounds: { type: 'string', default: '9' },
+      rounds: { type: 'string' },
       'no-warm-up': { type: 'boolean', default: false },
       help: { type: 'boolean', default: false },
     },
   });
   const unknown = positionals.find((name) => !WORKS.includes(name));
   if (unknown !== undefined) throw new Error(`There is no work called "${unknown}".`);
-  if (!/^[1-9]\d?$/.test(values.rounds)) throw new Error('--rounds takes a whole number from 1 to 99.');
+  const { rounds = values.headline ? '6' : '9' } = values;
+  if (!/^[1-9]\d?$/.test(rounds)) throw new Error('--rounds takes a whole number from 1 to 99.');
   if (values.headline && values.on) throw new Error('Give either --headline or --on.');
   if (values.write && positionals.length > 0) throw new Error('--write takes whole tables, so name no work.');
   const chosen = (names: readonly string[] = []) =>
@@ -41,7 +42,7 @@ function readArguments() {
     .map((stage) => ({ ...stage, races: chosen(stage.races), alone: chosen(stage.alone) }))
     .filter(({ races, alone }) => races.length + alone.length > 0);
   if (stages.length === 0) throw new Error('Nothing is measured for this choice of work and servers.');
-  return { stages, rounds: Number(values.rounds), warm: !values['no-warm-up'], write: values.write, help: values.help };
+  return { stages, rounds: Number(rounds), warm: !values['no-warm-up'], write: values.write, help: values.help };
 }
 
 type Settings = ReturnType<typeof readArguments>;

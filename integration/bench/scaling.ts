@@ -1,4 +1,5 @@
 // rxkeeper against itself.
+import { setTimeout as sleep } from 'node:timers/promises';
 import { filter, firstValueFrom, type Observable, share } from 'rxjs';
 import { connect, type Session, watchGroup, watchTree } from 'rxkeeper';
 import { traffic } from '../support/server';
@@ -36,6 +37,8 @@ async function requestsFor(
     const changes = [() => session.set(`${path}/0`, '1'), () => session.create(`${path}/new`, '1')];
     for (const change of [...changes, () => session.delete(`${path}/1`)]) {
       await Promise.all([firstValueFrom(change$), change()]);
+      // The listings of a large folder are spaced, and one that is put off would escape the count.
+      await sleep(size / 10);
     }
     // Answered only after all that the watcher has sent.
     await watcher.exists('/');
