@@ -4,7 +4,6 @@ import {
   find,
   ignoreElements,
   map,
-  noop,
   type Observable,
   repeat,
   type Subscriber,
@@ -48,6 +47,8 @@ export class Waiter {
   /** All that ends when the turn has come. */
   private readonly wait = new Subscription();
   private readonly watched = new Set<string>();
+  /** Those that were looked at once, without a watch, in case they are strays. */
+  private readonly inspected = new Set<string>();
   private next: NextInLine | undefined;
   private nearest: string | undefined;
   private waiting = false;
@@ -113,8 +114,8 @@ export class Waiter {
     if (this.wait.closed) return;
     // Another rule may depend on more than names, or count on being asked.
     if (!line.blocker) this.next = NextInLine.for(node, ahead, () => this.look());
-    if (node.ownWatch) this.follow(node.ownWatch.data$);
-    else if (node.czxid === undefined) this.follow(this.readToken(), (czxid) => (node.czxid = czxid));
+    // The own watch brings the token too. If it finds the node gone, the next listing says so, as on any driver.
+    if (!node.ownWatch && node.czxid === undefined) this.follow(this.readToken(), (czxid) => (node.czxid = czxid));
   }
 
   /** The one watched may only have given up, so its going is as a rule a reason to look again and no more. */
@@ -156,8 +157,8 @@ export class Waiter {
     this.follow(oneGone$, () => this.look());
     // Reading them all would make the cost of a wait grow with their number.
     for (const { name } of anyOf) {
-      if (name.includes(marker) || this.watched.has(name)) continue;
-      this.watched.add(name);
+      if (name.includes(marker) || this.inspected.has(name)) continue;
+      this.inspected.add(name);
       const path = childPath(folder, name);
       const stat$ = insist(link, { command: 'exists', path, watch: false }).pipe(tolerate('NO_AUTH'), filter(Boolean));
       this.follow(stat$, (stat) => warnIfStray(link, path, stat));
@@ -180,7 +181,7 @@ export class Waiter {
   }
 
   /** Subscribes for as long as the wait lasts. An error, also one that `next` throws, is the line's. */
-  private follow<T>(source$: Observable<T>, next: (value: T) => void = noop): void {
+  private follow<T>(source$: Observable<T>, next: (value: T) => void): void {
     this.wait.add(source$.pipe(map(next)).subscribe({ error: (error: unknown) => this.subscriber.error(error) }));
   }
 }

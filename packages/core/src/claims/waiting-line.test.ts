@@ -43,6 +43,26 @@ describe('with 1 ms each way, a release at 100 lets the next in line hold', () =
   });
 });
 
+it.each([false, true])('a deleted waiter fails when its predecessor goes (basic driver: %s)', (basicDriver) => {
+  marbles(
+    ({ ensemble, session, other, at, expectObservable }) => {
+      expectObservable(status(other), '^-----!').toBe('h');
+      at(3, () => other.rx.delete(nodeAt(ensemble, 1)));
+      expectObservable(status(session), '-^').toBe('-w----#', undefined, failure('LEASE_LOST'));
+    },
+    { basicDriver },
+  );
+});
+
+it('a rule may wait for any of several, and then for one of those', () => {
+  marbles(({ session, other, expectObservable }) => {
+    expectObservable(status(other), '^---!').toBe('h');
+    expectObservable(status(other), '-^----!').toBe('-w--h');
+    const line$ = status(session, { marker: 'mine-', blocker: (ahead) => (ahead.length > 1 ? ahead : ahead[0]) });
+    expectObservable(line$, '--^').toBe('--w---h');
+  });
+});
+
 it('a waiter that is deleted in one transaction with its predecessor never holds', () => {
   marbles(({ ensemble, session, other, at, expectObservable }) => {
     at(0, () => other.rx.create('/l/x-', '', { mode: 'ephemeral-sequential', parents: true }));
