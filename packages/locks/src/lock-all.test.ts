@@ -58,6 +58,27 @@ describe('lockAll', () => {
     });
   });
 
+  it('never holds if it lost the first lock while its look at the second was throttled', () => {
+    marbles(({ ensemble, session, other, at, expectObservable }) => {
+      ensemble.refuseNext(session, 'THROTTLED', 'exists', { path: '/b', times: 3 });
+      at(5, () => other.rx.delete(holderOf(ensemble, '/a')));
+      expectObservable(initials(both(session))).toBe('10ms #', undefined, failure('LEASE_LOST'));
+    });
+  });
+
+  it('finds out by its heartbeat that a lock is gone whose deletion an ACL has hidden', () => {
+    marbles(
+      ({ ensemble, other, at, expectObservable }) => {
+        const acl = [{ scheme: 'world', id: 'anyone', permissions: ['write' as const] }];
+        at(20, () => other.rx.setAcl(holderOf(ensemble, '/b'), acl));
+        at(21, () => other.rx.delete(holderOf(ensemble, '/b')));
+        const claim$ = initials(both(ensemble.connect({ sessionTimeoutMs: 600 })));
+        expectObservable(claim$, '^ 2s !').toBe('h 199ms (s#)', undefined, failure('LEASE_LOST'));
+      },
+      { heartbeat: true },
+    );
+  });
+
   it('holds again after a disconnection only if it still has every lock', () => {
     marbles(({ ensemble, session, other, at, expectObservable }) => {
       for (const frame of [2, 6]) at(frame, () => ensemble.disconnect(session));

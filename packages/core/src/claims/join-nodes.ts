@@ -1,6 +1,6 @@
-import { forkJoin, map, merge, mergeMap, type Observable, of, tap } from 'rxjs';
+import { forkJoin, map, merge, mergeMap, noop, Observable, of, tap } from 'rxjs';
 import type { NodeData } from '../node';
-import { catchUpOn, insist } from '../session/requests';
+import { catchUpOn, retryIdempotent, send, tolerate } from '../session/requests';
 import { Owned, type OwnedNode, owning } from './owned-node';
 
 /** Stands for all its parts, under the path of the first. They stay for as long as it is in use. */
@@ -15,10 +15,17 @@ class JointNode extends Owned {
   }
 
   override get data$(): Observable<NodeData> {
-    return merge(...this.parts.map((part) => (part.ownWatch ?? part).data$)).pipe(
+    const watches = this.parts.map((part) => (part.ownWatch ?? part).data$);
+    // The first has its turn with the heartbeat as the path of the whole.
+    return merge(...watches, ...this.parts.slice(1).map(checkedByHeartbeat)).pipe(
       tap({ error: () => (this.lost = true) }),
     );
   }
+}
+
+/** Errors if a heartbeat finds `node` missing: an ACL can hide its deletion from a watch. */
+function checkedByHeartbeat(node: Owned): Observable<never> {
+  return new Observable((subscriber) => node.link.clock.attend(node.path, noop, () => subscriber.error(node.lose())));
 }
 
 /**
@@ -36,8 +43,12 @@ export function confirmAfresh(node: Owned): Observable<unknown> {
   return catchUpOn(node.link, node.path).pipe(mergeMap(() => confirmEach(parts)));
 }
 
+/** If one read must be repeated, all are: an answer from before a pause or an outage says little about now. */
 function confirmEach(nodes: readonly Owned[]): Observable<unknown> {
   const confirm = (node: Owned): Observable<unknown> =>
-    insist(node.link, { command: 'exists', path: node.path, watch: false }).pipe(map((stat) => node.confirm(stat)));
-  return forkJoin(nodes.map(confirm));
+    send(node.link, { command: 'exists', path: node.path, watch: false }).pipe(
+      tolerate('NO_NODE'),
+      map((stat) => node.confirm(stat)),
+    );
+  return forkJoin(nodes.map(confirm)).pipe(retryIdempotent());
 }
