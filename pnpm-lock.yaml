@@ -110,6 +110,18 @@ importers:
       '@rxkeeper/core':
         specifier: workspace:^
         version: link:../core
+      '@rxkeeper/discovery':
+        specifier: workspace:^
+        version: link:../discovery
+      '@rxkeeper/election':
+        specifier: workspace:^
+        version: link:../election
+      '@rxkeeper/locks':
+        specifier: workspace:^
+        version: link:../locks
+      '@rxkeeper/queues':
+        specifier: workspace:^
+        version: link:../queues
 
   packages/commit:
     dependencies:
