@@ -11,6 +11,7 @@ export const CHECKOUT = join(__dirname, '../../..');
 export const INSTALL_TIMEOUT_MS = 480_000;
 
 const manifest = JSON.parse(readFileSync(join(CHECKOUT, 'package.json'), 'utf8')) as {
+  version: string;
   packageManager: string;
   devDependencies: Record<string, string>;
 };
@@ -145,8 +146,10 @@ export function testConsumer(folder: string, server: FileServer): void {
     }
   });
 
-  test('the command is installed, and runs', async () => {
-    expect(await run(folder, join(folder, 'node_modules/.bin/rxkeeper'), ['--help'])).toContain('rxkeeper');
+  test('the command is installed, knows its version, and runs a program under a lock through npx', async () => {
+    expect(await run(folder, join(folder, 'node_modules/.bin/rxkeeper'), ['--version'])).toBe(`${manifest.version}\n`);
+    const args = ['--yes=false', 'rxkeeper', 'lock', '/npx', '--timeout', '40s', '--', 'printenv', 'RXKEEPER_TOKEN'];
+    expect(await run(folder, 'npx', args, 50_000, { ZK_CONNECT: server.connectString })).toMatch(/^\d+\n$/);
   });
 
   test('a program takes a lock through require, and exits by itself after close()', async () => {
