@@ -3,6 +3,7 @@ import { join } from 'node:path';
 import * as root from 'rxkeeper';
 import * as toolkit from 'rxkeeper/toolkit';
 import { useServer } from '../../support/server';
+import { followTutorial } from '../docs/tutorial';
 import {
   CHECKOUT,
   createConsumer,
@@ -36,6 +37,10 @@ describe('installed from the tarball with npm, without a compiler or scripts', (
   }, INSTALL_TIMEOUT_MS);
 
   testConsumer(consumer, useServer());
+
+  test("the tutorial's workers book each order once, through a killed server and a killed worker", async () => {
+    expect(await followTutorial(consumer)).toHaveLength(3);
+  }, 300_000);
 
   test("an editor strikes through the root's building blocks, and neither the toolkit's nor an application's names", () => {
     const blocks = Object.keys(root).filter((name) => name in toolkit);
