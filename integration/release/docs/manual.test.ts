@@ -1,5 +1,7 @@
-import { existsSync } from 'node:fs';
+import { existsSync, readdirSync } from 'node:fs';
 import { dirname, join } from 'node:path';
+import * as root from 'rxkeeper';
+import * as toolkit from 'rxkeeper/toolkit';
 import ts from 'typescript';
 import { PAGES, read, ROOT, samplesOf } from './manual';
 
@@ -24,8 +26,10 @@ function typeErrors(samples: Map<string, string>): string[] {
 }
 
 test('every code sample type-checks on its own, and a wrong one would not', () => {
+  // These need other packages, so scripts/check-packages runs them.
+  const pages = PAGES.filter((page) => page !== 'docs/nestjs.md' && page !== 'docs/test-runners.md');
   const samples = new Map(
-    PAGES.flatMap((page) => samplesOf(page).map((code, index) => [join(ROOT, `${page}.${index + 1}.ts`), code])),
+    pages.flatMap((page) => samplesOf(page).map((code, index) => [join(ROOT, `${page}.${index + 1}.ts`), code])),
   );
   expect(samples.size).toBeGreaterThan(25);
   samples.set(join(ROOT, 'wrong.ts'), "import { connect } from 'rxkeeper'; connect({ servers: 2181 });");
@@ -39,10 +43,51 @@ test.each([
   expect(samplesOf(page)).toEqual(examples.map((file) => read(`examples/${file}`)));
 });
 
-test('every link leads to a file', () => {
-  const targets = PAGES.flatMap((page) =>
-    [...read(page).matchAll(/\]\((?!https?:|#)([^)#\s]+)[^)]*\)/g)].map(([, target]) => join(dirname(page), target)),
-  );
-  expect(targets.filter((target) => !existsSync(join(ROOT, target)))).toEqual([]);
-  expect(targets).toEqual(expect.arrayContaining(PAGES.filter((page) => page !== 'README.md')));
+/** The files that a page links to, each with its `#heading` if it has one. */
+function linksOf(page: string): string[] {
+  const links = [...read(page).matchAll(/\]\((?!https?:)([^)\s]+)\)/g)];
+  return links.map(([, target]) => (target.startsWith('#') ? page + target : join(dirname(page), target)));
+}
+
+function leadsSomewhere(link: string): boolean {
+  const [file, heading] = link.split('#');
+  if (!existsSync(join(ROOT, file))) return false;
+  const anchor = (title: string): string =>
+    title
+      .toLowerCase()
+      .replace(/[^\w -]/g, '')
+      .replaceAll(' ', '-');
+  return !heading || [...read(file).matchAll(/^#+ (.*)/gm)].some(([, title]) => anchor(title) === heading);
+}
+
+test('every link leads to a file, and to its heading', () => {
+  expect([...PAGES.flatMap(linksOf), 'README.md#none'].filter((it) => !leadsSomewhere(it))).toEqual(['README.md#none']);
+});
+
+test('the README or the index links to every page', () => {
+  const linked = ['README.md', 'docs/README.md'].flatMap(linksOf);
+  expect(PAGES.filter((page) => !linked.includes(page))).toEqual(['README.md']);
+});
+
+test("each of the root's exports is on a page, but for the deprecated building blocks", () => {
+  const words = new Set(PAGES.filter((page) => page.startsWith('docs/')).flatMap((page) => read(page).split(/\W/)));
+  expect(Object.keys(root).filter((name) => !(name in toolkit) && !words.has(name))).toEqual([]);
+});
+
+test('each message that the page on faults quotes is in the source', () => {
+  const source = readdirSync(join(ROOT, 'packages'))
+    .flatMap((name) =>
+      readdirSync(join(ROOT, 'packages', name, 'src'), { recursive: true }).map((it) => `packages/${name}/src/${it}`),
+    )
+    .filter((file) => /(?<!\.test)\.ts$/.test(file))
+    .map(read)
+    .join();
+  const quoted = [...read('docs/troubleshooting.md').matchAll(/^\| `([^`]+)` +\|/gm)].map(([, message]) => message);
+  expect(quoted.length).toBeGreaterThan(20);
+  expect(quoted.filter((message) => !source.includes(message))).toEqual([]);
+});
+
+test('CONTRIBUTING.md lists every script', () => {
+  const scripts = readdirSync(join(ROOT, 'scripts')).filter((name) => !name.includes('.'));
+  expect(scripts.filter((name) => !read('CONTRIBUTING.md').includes(`\`./scripts/${name}\``))).toEqual([]);
 });
