@@ -43,25 +43,34 @@ export async function followTutorial(project: string, { secured = false } = {}):
 
   const terminals: Terminal[] = [];
   const node = (...args: string[]): Terminal => terminals[terminals.push(new Terminal(folder, ...args)) - 1];
-  const order = (product: string, count: number) => node('order.mjs', product, String(count)).shows(/^Placed/);
   const file = join(folder, 'ledger.txt');
   const ledger = (): string[] => (existsSync(file) ? readFileSync(file, 'utf8').split('\n').slice(0, -1) : []);
+  const placed: string[] = [];
+  /** Orders until each of `workers` shows `text`, since on a busy machine one worker can get a whole batch. */
+  const orderUntil = async (product: string, text: RegExp, ...workers: Terminal[]): Promise<void> => {
+    const shown = (): boolean => workers.every(({ output }) => text.test(output));
+    for (const size of ['small', 'medium', 'large']) {
+      await node('order.mjs', `${product}-${size}`, '4').shows(/^Placed 4/);
+      placed.push(...[1, 2, 3, 4].map((number) => `${product}-${size}-${number}`));
+      await until(() => shown() || ledger().length >= placed.length, { timeoutMs: 60_000 });
+      if (shown()) break;
+    }
+    for (const { output } of workers) expect(output).toMatch(text);
+  };
   try {
     const servers = node('servers.mjs');
     await servers.shows(/ZooKeeper is at/);
     const [first, second] = [node('worker.mjs'), node('worker.mjs')];
     for (const worker of [first, second]) await worker.shows(/^\(connected\)/m);
 
-    await order('tea', 6);
-    for (const worker of [first, second]) await worker.shows(/^booked tea-\d as invoice \d$/m);
+    await orderUntil('tea', /^booked tea-\S+ as invoice \d+$/m, first, second);
     servers.process.stdin?.write('\n');
     await servers.shows(/Killed the leader/);
     for (const worker of [first, second]) await worker.shows(/^\(suspended\)[^]*^\(connected\)/m);
 
-    await order('coffee', 6);
-    await first.shows(/^packing coffee/m);
+    await orderUntil('coffee', /^packing coffee/m, first);
     first.process.kill('SIGKILL');
-    await until(() => ledger().length >= 12, { timeoutMs: 60_000 });
+    await until(() => ledger().length >= placed.length, { timeoutMs: 60_000 });
     second.process.kill('SIGINT');
     expect(await second.ended).toEqual([0, null]);
     servers.process.stdin?.end();
@@ -71,8 +80,7 @@ export async function followTutorial(project: string, { secured = false } = {}):
   }
 
   const entries = ledger().map((line) => line.split(' '));
-  const placed = ['coffee', 'tea'].flatMap((product) => [1, 2, 3, 4, 5, 6].map((number) => `${product}-${number}`));
   expect(entries.map(([invoice]) => Number(invoice))).toEqual(placed.map((_, index) => index + 1));
-  expect(entries.map(([, name]) => name).sort()).toEqual(placed);
+  expect(entries.map(([, name]) => name).sort()).toEqual(placed.sort());
   return sources;
 }
