@@ -11,7 +11,7 @@ const REMEMBER_MS = 60_000;
  * The largest request that may be sent. A server answers one above its `jute.maxbuffer` by closing the connection,
  * which looks like any other loss. So when large requests have been lost on two connections, the next one begins with
  * a trial: a harmless read of that size, alone on a connection that has just answered a small one. A size whose trial
- * closes the connection twice running is too large.
+ * closes the connection twice running is too large. One that meets silence ends the trial without a verdict.
  */
 export class SizeLimit {
   private fits = SURELY_FITS;
@@ -66,8 +66,12 @@ export class SizeLimit {
   disconnected(closed: boolean): void {
     const bytes = this.onTrial;
     this.onTrial = undefined;
-    if (!bytes || !closed) return;
-    if (this.failedOnce !== bytes) this.failedOnce = bytes;
+    // The next server may have a lower limit.
+    this.fits = SURELY_FITS;
+    if (!bytes) return;
+    // On a link that is too slow for this size, every trial would end so, and the session would never resume.
+    if (!closed) this.closeCase();
+    else if (this.failedOnce !== bytes) this.failedOnce = bytes;
     else {
       this.found = { bytes: bytes - 1, until: this.host.connection.now() + REMEMBER_MS };
       this.closeCase();
