@@ -20,6 +20,9 @@ function watchesOf({ body }: Request): [bigint, ...string[][]] {
   return [body.long(), paths(), paths(), paths()];
 }
 
+/** Answers a lone check as passed. */
+const passCheck = ({ reply }: Request): void => reply({ write: (writer) => writer.int(13).boolean(false).int(0) });
+
 describe('connecting', () => {
   test('a server without multiRead hangs up on the probe alone, and the session goes on without it', async () => {
     const server = await mock({ multiRead: ({ reply, socket }) => (reply({ code: -6, zxid: -1n }), socket.end()) });
@@ -58,6 +61,7 @@ describe('connecting', () => {
     const restored: ReturnType<typeof watchesOf>[] = [];
     const server = await mock({
       exists: ({ reply }) => reply({ zxid: 7n }),
+      multi: passCheck,
       setWatches: (request) => (restored.push(watchesOf(request)) === 1 ? request.socket.end() : request.reply()),
     });
     const peer = await open(server.address).heard('connected');
@@ -93,6 +97,21 @@ describe('connecting', () => {
       '',
     ]);
     expect(peer.faults[0]).toMatchObject({ silentMs: 0 });
+  });
+
+  test('so it must after an event that no reply has followed, as it might not have that change yet', async () => {
+    const server = await mock({ multi: passCheck });
+    const peer = await open(server.address).heard('connected');
+    await Promise.all(['/a', '/b', '/c'].map((path) => peer.must(exists(path, true))));
+    server.notify(2, '/a');
+    server.hangUp();
+    await peer.heard('connected', 2);
+    server.notify(2, '/b');
+    await peer.must(exists('/b'));
+    server.on.setWatches = () => (server.notify(2, '/c'), server.hangUp());
+    server.hangUp();
+    await peer.heard('connected', 3);
+    expect(server.connections.map(({ ops }) => ops.includes('multi'))).toEqual([false, true, false, true]);
   });
 });
 
@@ -241,6 +260,13 @@ describe('time', () => {
     expect(peer.connection.lastStall!()).toBeGreaterThan(before + 2000);
     await peer.must({ command: 'sync', path: '/' });
     expect(peer.log).not.toContain('disconnected');
+  });
+
+  test('a connection whose steps took over a third of the timeout counts as a stall, as it sent no ping', async () => {
+    const server = await mock({ multiRead: ({ reply }) => void setTimeout(reply, 550) });
+    const peer = await open(server.address, { sessionTimeoutMs: 1500 }).heard('connected');
+    expect(peer.connection.lastStall!()).toBeDefined();
+    expect((await open(server.address).heard('connected')).connection.lastStall!()).toBeUndefined();
   });
 
   test('in whatever state a session is closed, close calls back and nothing keeps the process alive', async () => {

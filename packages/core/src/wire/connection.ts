@@ -1,3 +1,4 @@
+import { performance } from 'node:perf_hooks';
 import { clearTimeout, setImmediate, setTimeout } from 'node:timers';
 import type { ConnectionFault, DriverListener, DriverOptions } from '../driver';
 import { isolated } from '../report';
@@ -24,7 +25,7 @@ const LACKS_MULTI_READ: Cause = { reason: 'the server is older than 3.6' };
  * - `dialling`: for TCP, TLS and the handshake.
  * - `authenticating`: nothing but credentials may be sent.
  * - `probing`: an old server hangs up on the question whether it has multiRead, so nothing else may be in flight.
- * - `settling`: if a write was lost, the server first catches up, so that a plain read tells what became of it.
+ * - `settling`: after a lost write or a last-moment event, the server catches up, so that a plain read shows it.
  * - `restoring`: the watches are being set again.
  * - `ready`: the session is connected.
  * - `over`: it has ended or been closed.
@@ -37,8 +38,8 @@ export class Connection {
   wire: Wire | undefined;
   hasMultiRead = false;
   readonly watches = new Watches();
-  readonly stalls = new StallDetector();
 
+  private readonly stalls = new StallDetector();
   private readonly servers: ServerRotation;
   private ticket: Ticket;
   /** Taken only from a wire that was ready. On any other, some watches have not yet been told of what they missed. */
@@ -46,7 +47,10 @@ export class Connection {
   /** Since the session was last connected. */
   private failures = 0;
   private hasBeenReady = false;
-  private hasLostWrite = false;
+  /** Whether there may be a change that the session knows of, and that `lastZxid` does not include. */
+  private mustSettle = false;
+  private dialledAt = 0;
+  private slowStartEndedAt: number | undefined;
   private stopWaiting: (() => void) | undefined;
   private onClosed: (() => void) | undefined;
 
@@ -73,6 +77,12 @@ export class Connection {
     if (canSayGoodbye) wire.send({ opcode: Op.close, read: readNothing }, hangUp);
   }
 
+  /** No ping leaves before `ready`, so a slow way there can leave the server as long without a sign as a stall does. */
+  lastStall(): number | undefined {
+    const stall = this.stalls.check();
+    return stall === undefined ? this.slowStartEndedAt : Math.max(stall, this.slowStartEndedAt ?? stall);
+  }
+
   private get rounds(): number {
     return Math.floor(this.failures / this.servers.size);
   }
@@ -97,11 +107,15 @@ export class Connection {
     // A silent server must leave time to try the others. Later rounds are more patient, in case all are just slow.
     const patienceMs = Math.max(1000, ticket.timeoutMs / Math.max(6, this.servers.size)) * Math.min(1 + this.rounds, 4);
     this.state = 'dialling';
+    this.dialledAt = performance.now();
     this.hasMultiRead = mayHaveMultiRead;
     const wire: Wire = new Wire({ address, ticket, lastZxid, patienceMs }, this.options, {
       accepted: (granted) => this.authenticate(wire, granted),
       sending: () => this.stalls.sending(),
-      watchFired: (type, path) => this.watches.fire(type, path) && this.listener.watchFired(type, path),
+      watchFired: (type, path) => {
+        if (this.state === 'restoring') this.mustSettle = true;
+        if (this.watches.fire(type, path)) this.listener.watchFired(type, path);
+      },
       lost: (cause, silentMs) => this.lost(wire, cause, silentMs),
     });
     this.wire = wire;
@@ -128,7 +142,7 @@ export class Connection {
 
   private settle(wire: Wire): void {
     if (!this.advance(wire, 'settling')) return;
-    if (this.hasLostWrite) passQuorum(wire, () => this.restore(wire));
+    if (this.mustSettle) passQuorum(wire, () => this.restore(wire));
     else this.restore(wire);
   }
 
@@ -137,6 +151,7 @@ export class Connection {
     this.watches.restore(wire, this.lastZxid, this.options.maxRequestBytes, () => {
       if (!this.advance(wire, 'ready')) return;
       wire.startPinging(this.ticket.timeoutMs);
+      if (performance.now() - this.dialledAt > this.ticket.timeoutMs / 3) this.slowStartEndedAt = performance.now();
       this.failures = 0;
       this.hasBeenReady = true;
       this.servers.settleOn(wire.address);
@@ -151,7 +166,7 @@ export class Connection {
     return true;
   }
 
-  private lost({ address, lastZxid, hasWriteInFlight }: Wire, cause: Cause, silentMs: number): void {
+  private lost({ address, lastZxid, hasWriteInFlight, isAheadOfReplies }: Wire, cause: Cause, silentMs: number): void {
     const { state } = this;
     const { server } = address;
     this.wire = undefined;
@@ -159,7 +174,7 @@ export class Connection {
     this.state = 'waiting';
     if (state === 'ready' && !cause.ends) {
       this.lastZxid = lastZxid;
-      this.hasLostWrite = hasWriteInFlight;
+      this.mustSettle = hasWriteInFlight || isAheadOfReplies;
       this.tryNextAfter(this.pauseMs);
       // Between two pings a healthy server is silent too.
       const overdueMs = silentMs > this.ticket.timeoutMs / 2 ? Math.floor(silentMs) : 0;

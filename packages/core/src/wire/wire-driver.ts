@@ -21,7 +21,7 @@ export const wireDriver: Driver = {
 
 /** The connection holds the secrets. It stays in this closure, where `util.inspect` cannot reach. */
 function seamOf(connection: Connection): DriverConnection {
-  const { watches, stalls } = connection;
+  const { watches } = connection;
 
   function send<A extends Answer>(call: Call<A>, reply: (answer: A | Failure) => void): void {
     if (connection.state === 'ready') connection.wire?.send(call, reply);
@@ -60,6 +60,6 @@ function seamOf(connection: Connection): DriverConnection {
     afterReceived: (done) => void Promise.resolve().then(() => isolated(done)),
     close: (done) => connection.close(done),
     now: () => performance.now(),
-    lastStall: () => stalls.check(),
+    lastStall: () => connection.lastStall(),
   };
 }

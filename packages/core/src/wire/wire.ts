@@ -70,6 +70,8 @@ export class Wire {
   readonly address: Address;
   /** The highest of any reply. An event's does not count: other events of that change may not have arrived. */
   lastZxid: bigint;
+  /** Whether an event has told of a change that `lastZxid` may not include. */
+  isAheadOfReplies = false;
 
   private readonly socket: Socket;
   private readonly outgoing = new Writer();
@@ -178,6 +180,7 @@ export class Wire {
 
   private onEvent(frame: Reader): void {
     const { type, path } = readEvent(frame);
+    this.isAheadOfReplies = true;
     if (type) isolated(() => this.listener.watchFired(type, path));
   }
 
@@ -188,6 +191,7 @@ export class Wire {
     const answer = code === 0 ? pending.call.read(body) : failureOf(code);
     if (answer.error && this.dropFor(answer, pending.call.refusal)) return;
     if (zxid > this.lastZxid) this.lastZxid = zxid;
+    if (zxid > 0n) this.isAheadOfReplies = false;
     this.inFlight.remove(pending);
     report(answer, pending.reply);
   }
