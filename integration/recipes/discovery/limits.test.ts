@@ -2,11 +2,12 @@ import { cp, rm } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { lastValueFrom, tap } from 'rxjs';
-import { updateConfig, watchConfig } from 'rxkeeper';
+import { addToCounter, type Session, updateConfig, watchConfig } from 'rxkeeper';
 import { nativeDriver } from 'rxkeeper/native';
 import { testOnWire } from '../../support/driver';
 import { uniquePath, until, useServer } from '../../support/server';
 import { reaches, useSessions } from '../../support/sessions';
+import { restartWithCounters } from '../claims/snapshot';
 
 const open = useSessions();
 const server = useServer({ systemProperties: { 'jute.maxbuffer': '262144' } });
@@ -19,22 +20,6 @@ test("200 updates at once apply once each in a few requests, and keep a Java lon
   expect(String((await session.get(path)).data)).toBe('{"id":9007199254740993,"n":200}');
   expect(traffic.requestsOf(session.id)).toBeLessThan(10);
 });
-
-testOnWire(
-  'a check sees the version that a set in the same multi leads to, which an update at -1 relies on',
-  async () => {
-    const [session, path] = [open(server.connectString), uniquePath()];
-    await session.create(path, 'old');
-    const replace = (data: string) =>
-      session.multi([
-        { op: 'set', path, data },
-        { op: 'check', path, version: 1 },
-      ]);
-    await replace('first');
-    await expect(replace('second')).rejects.toMatchObject({ code: 'BAD_VERSION' });
-    expect(String((await session.get(path)).data)).toBe('first');
-  },
-);
 
 describe.each([
   ['wire', {}],
@@ -87,3 +72,16 @@ test('a watcher never goes back to the value of a server that was restored from 
   expect(seen).toEqual(seen.map((values) => values.toSorted((a, b) => a - b)));
   expect(String((await open(server.connectString).get(path)).data)).toBe('1');
 });
+
+testOnWire.each([2 ** 31 - 1, -2, -1])(
+  'from version %i, updates and additions that race count once',
+  async (version) => {
+    await restartWithCounters(server.zookeeper.servers[0], ['/config', '/counter'], 0, version);
+    const sessions = [1, 2, 3].map(() => open(server.connectString));
+    await Promise.all(sessions.map((session) => reaches(session, 'connected')));
+    const update = (session: Session) => updateConfig<number>(session, '/config', (count = 0) => count + 1);
+    const add = async (session: Session) => Number(await addToCounter(session, '/counter', 1));
+    for (const count of [update, add]) expect((await Promise.all(sessions.map(count))).toSorted()).toEqual([1, 2, 3]);
+    await Promise.all(sessions.map((session) => session.close()));
+  },
+);

@@ -52,7 +52,7 @@ function checkOverwritten(path: string, before: Stat, after: Stat): void {
     // A write can be conditional on the version alone, and a node that is made anew counts from 0 again.
     const message = `${path} was deleted and made anew during an update, which has overwritten the new node's value. Check the value, and change it in place rather than deleting it.`;
     report(new ZooKeeperError('BAD_VERSION', message, { path }));
-  } else if (writesBetween(before, after) !== 1) {
+  } else if (before.version === ANY_VERSION && after.version !== 0) {
     const message = `This update of ${path} has overwritten another: the node's version had wrapped to -1, which a driver without multi cannot compare. Check the value. Later updates are safe.`;
     throw new ZooKeeperError('BAD_VERSION', message, { path });
   }

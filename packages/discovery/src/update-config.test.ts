@@ -1,6 +1,6 @@
 import { json, type Session, ZooKeeperError } from '@rxkeeper/core';
 import { createEnsemble, type MemoryEnsemble } from '@rxkeeper/testing';
-import { filter, firstValueFrom } from 'rxjs';
+import { filter, firstValueFrom, map } from 'rxjs';
 import { z } from 'zod';
 import { updateConfig } from './update-config';
 
@@ -135,6 +135,16 @@ describe('with a version that wraps', () => {
     ensemble.setVersion(path, version);
     const results = await Promise.all([session, other, session, other].map(increment));
     expect([results.toSorted(), stored()]).toEqual([[1, 2, 3, 4], '4']);
+  });
+
+  test('a server that goes from -2 straight to 0, as those after 3.9 do, has overwritten nothing', async () => {
+    await store('0');
+    ensemble.setVersion(path, -2);
+    const { set } = session.rx;
+    jest
+      .spyOn(session.rx, 'set')
+      .mockImplementation((...given) => set(...given).pipe(map((stat) => ({ ...stat, version: 0 }))));
+    await expect(increment(session)).resolves.toBe(1);
   });
 
   test("a lost write is built anew on another's across the wrap", async () => {
