@@ -72,7 +72,7 @@ export function semaphore(session: Session, path: string, options: SemaphoreOpti
       );
     };
 
-    return waitInLine(session, locks, { marker: 'lock-', id, blocker: predecessor, path }).pipe(
+    return waitInLine(session, locks, { marker: 'lock-', id, blocker: predecessor, path, leadsTo: leases }).pipe(
       takeUntil(counted),
       switchMap((turn) =>
         turn.status === 'ready'

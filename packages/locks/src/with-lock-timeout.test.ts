@@ -58,6 +58,13 @@ it("gives a semaphore's own path, and names its holders", async () => {
   expect(error).toMatchObject({ path: '/s', message: expect.stringMatching(/"a".*"b"/) });
 });
 
+it.each([0, 500])("names a semaphore's holders also from behind other waiters, after %d ms", async (timeoutMs) => {
+  for (const id of 'abcde') semaphore(other, '/s', { permits: 2, id }).subscribe();
+  await jest.advanceTimersByTimeAsync(500);
+  const { error } = await timeoutOf(withLease(semaphore(session, '/s', { permits: 2 }), () => 1, { timeoutMs }));
+  expect(error.message).toMatch(/: "a" \S+ "b" \S+ "c" \S+ and 2 more\./);
+});
+
 it.each<[string, number, number, () => unknown]>([
   ['that has begun', 0, 0, () => ensemble.disconnect(session)],
   ['that has begun', 700, 700, () => ensemble.disconnect(session)],

@@ -24,7 +24,7 @@ const PATIENCE_MS = 500;
 const MAX_NAMED = 3;
 
 /** The contenders, first in line first; the first few with words for them. */
-type Line = readonly (Contender & { readonly who?: string })[];
+type Line = readonly (Contender & { readonly folder: string; readonly who?: string })[];
 type Finding = Line | 'silent' | 'unreadable';
 
 /** Finds out why a claim was not held in time. */
@@ -57,12 +57,14 @@ export class Inquiry {
     const outage = (cause = outageError(link)): ZooKeeperError => error(cause.message, cause);
     if (!link.connected) return of(outage());
 
-    return ((folder === this.joined?.folder && this.early$) || readLine(place)).pipe(
+    const finding$ = folder === this.joined?.folder ? (this.early$ ?? readLine(this.joined)) : readLine(place);
+    return finding$.pipe(
       map((finding) => {
         if (finding === 'silent') return link.connected ? outage(silence()) : outage();
         if (finding === 'unreadable') return error(TRY_LATER);
         if (sequence === undefined) return error(`The server was too slow to settle its place in line. ${TRY_LATER}`);
-        return error(`${describe(finding.filter((contender) => contender.sequence < sequence))} ${TRY_LATER}`);
+        const ahead = finding.filter((contender) => contender.folder !== folder || contender.sequence < sequence);
+        return error(`${describe(ahead)} ${TRY_LATER}`);
       }),
     );
   }
@@ -84,20 +86,25 @@ function describe(ahead: Line): string {
   return `Ahead, first in line first: ${named.join(', ')}${others > 0 ? `, and ${others} more` : ''}.`;
 }
 
-function readLine({ link, folder }: Place): Observable<Finding> {
+function readLine({ link, folder, leadsTo }: Place): Observable<Finding> {
   let answered = false;
-  const named = (contender: Contender): Observable<Line[number]> =>
-    identifyOn(link, childPath(folder, contender.name)).pipe(
+  const named = (contender: Line[number]): Observable<Line[number]> =>
+    identifyOn(link, childPath(contender.folder, contender.name)).pipe(
       map((identity) => {
         const { id, session } = identity ?? {};
         const who = id === undefined ? session && `session ${session}` : JSON.stringify(id.slice(0, 200));
         return { ...contender, who: who ? `${who} (${contender.name})` : contender.name };
       }),
     );
-  const line$ = insist(link, { command: 'children', path: folder, watch: false }).pipe(
-    mergeMap((listing) => {
+  const list = (path: string): Observable<Line> =>
+    insist(link, { command: 'children', path, watch: false }).pipe(
+      map((listing) => contendersOf(listing?.names ?? []).map((contender) => ({ ...contender, folder: path }))),
+    );
+  const line$ = forkJoin([leadsTo === undefined ? of<Line>([]) : list(leadsTo), list(folder)]).pipe(
+    mergeMap(([front, back]) => {
       answered = true;
-      const line = contendersOf(listing?.names ?? []);
+      // The first of the back line stands in both.
+      const line = [...front, ...back.slice(front.length > 0 ? 1 : 0)];
       return forkJoin(line.slice(0, MAX_NAMED).map(named)).pipe(
         defaultIfEmpty([]),
         map((first): Finding => [...first, ...line.slice(MAX_NAMED)]),

@@ -7,6 +7,8 @@ export interface Place {
   readonly path: string;
   /** Where the contenders' nodes are, which for a semaphore is below `path`. */
   readonly folder: string;
+  /** The line that this one leads to. */
+  readonly leadsTo?: string;
   /** The number of the claim's own node, if it was waiting for someone ahead. */
   readonly sequence?: number;
 }
@@ -28,6 +30,6 @@ export function witness(step: () => void): Place[] {
 }
 
 /** To be called on joining a line, and with `sequence` on leaving it as a waiter. */
-export function notePlace(link: Link, path: string, folder: string, sequence?: number): void {
-  witnessed?.push({ link, path, folder, sequence });
+export function notePlace(link: Link, path: string, folder: string, sequence?: number, leadsTo?: string): void {
+  witnessed?.push({ link, path, folder, sequence, leadsTo });
 }

@@ -17,6 +17,8 @@ export interface LineOptions {
   blocker?: Blocker;
   /** The path that errors name, for a recipe that keeps its line below the one that its user gave. Default: `folder`. */
   path?: string;
+  /** The folder of a second line, which the first of this one joins. Errors name those in it first. */
+  leadsTo?: string;
 }
 
 /**
@@ -27,11 +29,11 @@ export interface LineOptions {
 export function waitInLine(
   session: Session,
   folder: string,
-  { marker, id, blocker, path = folder }: LineOptions,
+  { marker, id, blocker, path = folder, leadsTo }: LineOptions,
 ): Observable<Turn> {
   const line: Line = { path, folder, marker, blocker };
   return defer(() => {
-    notePlace(linkOf(session), path, folder);
+    notePlace(linkOf(session), path, folder, undefined, leadsTo);
     return ownSequential(session, folder, marker, id ? Buffer.from(id) : undefined);
   }).pipe(
     mergeMap(
