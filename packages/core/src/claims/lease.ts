@@ -1,6 +1,6 @@
 import type { Observable } from 'rxjs';
 import { termOf } from '../client/term';
-import { delayRestart } from '../client/work-runner';
+import { prolongWork } from '../client/work-runner';
 import { Keepers } from '../session/keepers';
 import type { Owned } from './owned-node';
 import type { RunningTenure } from './tenure';
@@ -63,7 +63,7 @@ export function createLease(
     retain(work) {
       const undo = [node.keep(), inside.retained.add()];
       const term = termOf(node.link);
-      if (term) undo.push(delayRestart(term, inside.stream));
+      if (term) undo.push(prolongWork(term, inside.stream));
       const letGo = (): void => undo.forEach((step) => step());
       Promise.resolve(work).then(letGo, letGo);
       return work;

@@ -13,7 +13,7 @@ import {
   takeUntil,
   takeWhile,
 } from 'rxjs';
-import { termOf } from '../client/term';
+import { type Term, termOf } from '../client/term';
 import { handOver, runAsWork, subscribingStream } from '../client/work-runner';
 import { checkFunction } from '../input/options';
 import { isPromiseLike } from '../promise-like';
@@ -38,11 +38,12 @@ export function whileHeld<L extends Lease, T>(work: (lease: L) => ObservableInpu
       checkFunction('whileHeld', 'work', work);
       const stream = subscribingStream();
       const retained = new Keepers();
+      let latest: Term | undefined;
       let formerWork$: Observable<unknown> = of(undefined);
       const run = (lease: L): Observable<T | typeof DONE> => {
         const inside = insideOf(lease);
         if (!inside) return runOnce(lease, () => work(lease));
-        const term = termOf(inside.node.link);
+        const term = (latest = termOf(inside.node.link));
         inside.stream = retained;
         const start = (): ObservableInput<T> => (term ? runAsWork(term, retained, () => work(lease)) : work(lease));
         return (formerWorkOn.get(inside.node) ?? formerWork$).pipe(
@@ -52,6 +53,8 @@ export function whileHeld<L extends Lease, T>(work: (lease: L) => ObservableInpu
             formerWorkOn.set(inside.node, formerWork$);
             return runOnce(lease, start).pipe(finalize(inside.node.keep()));
           }),
+          // Work that ends on its signal was stopped. A client's stream would otherwise be over after one loss.
+          filter((value) => value !== DONE || !term || lease.isValid()),
           // A lease can end without a word on the stream, as when an operator upstream switches to another claim.
           takeUntil(inside.tenure.ended),
         );
@@ -60,7 +63,7 @@ export function whileHeld<L extends Lease, T>(work: (lease: L) => ObservableInpu
         endWith(undefined),
         switchMap((claim) => (claim?.status === 'held' ? run(claim.lease) : EMPTY)),
         takeWhile((value): value is T => value !== DONE),
-        finalize(() => handOver(retained, stream)),
+        finalize(() => latest && handOver(latest, retained, stream)),
       );
     });
 }

@@ -1,5 +1,20 @@
 import { createEnsemble, type MemoryEnsemble } from '@rxkeeper/testing';
-import { defer, firstValueFrom, from, ignoreElements, type Observable, of, switchMap } from 'rxjs';
+import {
+  defer,
+  filter,
+  firstValueFrom,
+  from,
+  fromEvent,
+  ignoreElements,
+  NEVER,
+  type Observable,
+  of,
+  share,
+  switchMap,
+  take,
+  takeUntil,
+  timer,
+} from 'rxjs';
 import { type Client, createClient, type Lease, type Session, watchData, whileHeld, withLease } from '..';
 import { failure } from '../../test/marbles';
 import { delayDrain, hold, waitInLine, whenDraining } from '../toolkit';
@@ -94,6 +109,8 @@ describe('a call inside work that has outlived its session', () => {
   type Guard = (work: () => Promise<unknown>) => unknown;
   const inStream = (use: (session: Session) => Observable<unknown> | Promise<unknown>) =>
     client.stream(use).subscribe();
+  const holding = (work: (session: Session, lease: Lease) => Observable<unknown>) =>
+    inStream((session) => claim(session).pipe(whileHeld((lease) => work(session, lease))));
   const guards: [string, Guard][] = [
     ['run', (work) => outcomeOf(client.run(work))],
     ['withLease', (work) => inStream((session) => defer(() => withLease(claim(session), work)))],
@@ -101,6 +118,9 @@ describe('a call inside work that has outlived its session', () => {
     ['whileHeld', (work) => inStream((session) => claim(session).pipe(whileHeld(work)))],
     ['whileHeld after the stream', (work) => client.stream(claim).pipe(whileHeld(work)).subscribe()],
     ['an Observable of whileHeld', (work) => inStream((session) => claim(session).pipe(whileHeld(() => defer(work))))],
+    ['a watch in whileHeld', (work) => holding((session) => watchData(session, '/a').pipe(switchMap(work)))],
+    ['a command in whileHeld', (work) => holding((session) => session.rx.exists('/a').pipe(switchMap(work)))],
+    ['a promise that whileHeld retains', (work) => holding((_, lease) => of(lease.retain(work())))],
   ];
 
   it.each(guards)('of %s fails, and writes nothing on the next', async (_, guard) => {
@@ -131,6 +151,16 @@ describe('a call inside work that has outlived its session', () => {
     await pass(200);
     expect(later).toEqual(['/free']);
   });
+
+  it('is not one that a listener makes, though the work has set that off', async () => {
+    let outcome: unknown[] = [];
+    client.state$
+      .pipe(filter((state) => state === 'connecting'))
+      .subscribe(() => (outcome = outcomeOf(client.run((session) => session.create('/free')))));
+    await client.run(() => ensemble.expire(client));
+    await pass(200);
+    expect(outcome).toEqual(['/free']);
+  });
 });
 
 describe('a stream', () => {
@@ -156,6 +186,43 @@ describe('a stream', () => {
     expect(job).toHaveBeenCalledTimes(1);
     await pass(100);
     expect(job).toHaveBeenCalledTimes(2);
+  });
+
+  it.each<[string, (job$: Observable<unknown>) => Observable<unknown>]>([
+    [
+      'has left',
+      (job$) =>
+        timer(0, 5).pipe(
+          take(2),
+          switchMap((round) => (round === 0 ? job$ : NEVER)),
+        ),
+    ],
+    [
+      'shares',
+      (job$) =>
+        timer(0).pipe(
+          switchMap(() => job$),
+          share(),
+        ),
+    ],
+  ])('waits for the work of a later whileHeld that it %s', async (_, later) => {
+    const job = jest.fn(() => sleep(1000));
+    client.stream((session) => later(direct(session, job))).subscribe();
+    await pass(20);
+    ensemble.expire(client);
+    await pass(900);
+    expect(job).toHaveBeenCalledTimes(1);
+    await pass(200);
+    expect(job).toHaveBeenCalledTimes(2);
+  });
+
+  it('comes back though its work ends by itself on the signal', async () => {
+    const lead = jest.fn(({ signal }: Lease) => NEVER.pipe(takeUntil(fromEvent(signal, 'abort'))));
+    client.stream((session) => claim(session).pipe(whileHeld(lead))).subscribe();
+    await pass(10);
+    ensemble.expire(client);
+    await pass(50);
+    expect(lead).toHaveBeenCalledTimes(2);
   });
 
   it('waits for one session timeout at most for work that it cannot trace', async () => {

@@ -61,8 +61,9 @@ export function acrossSessions<T>(sessions: Succession, use: (session: Session) 
     // A new session has a back-off of its own.
     const waitMs = leaseLost && !link.fatal ? sessions.retryAfter(error, backOff) : 0;
     // What cannot be traced may be another stream's, and hang.
-    const untraced$ = race(forkJoin([of(0), ...[...untraced].map((work) => work.none$)]), timer(link.timeoutMs));
-    return forkJoin([timer(waitMs), untraced$]).pipe(
+    const untraced$ = defer(() => forkJoin([of(0), ...[...untraced].map((work) => work.none$)]));
+    return timer(waitMs).pipe(
+      mergeMap(() => race(untraced$, timer(link.timeoutMs))),
       mergeMap(() => retained.none$),
       filter(() => !drain.hasBegun || callersTerm() !== undefined),
     );

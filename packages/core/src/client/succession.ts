@@ -69,16 +69,19 @@ export class Succession {
     const term = new Term(session, this.context, this.drain);
     const { link } = term;
     link.closed.subscribe(this.unclosed.add());
-    link.changes.subscribe(() => {
-      if (link.connected && this.lastOutage) {
-        this.lastOutage = undefined;
-        this.backOff = new BackOff(this.retry);
-      }
-      if (link.fatal && !isLoss(link.fatal)) this.giveUp(link.fatal);
-      else this.changes.next();
-    });
-    link.ended.subscribe((error) => this.replace(error));
+    // Nor are the client's listeners part of the work whose request or timer has brought a change about.
+    link.changes.subscribe(() => this.context.within(undefined, () => this.follow(link)));
+    link.ended.subscribe((error) => this.context.within(undefined, () => this.replace(error)));
     return term;
+  }
+
+  private follow(link: Link): void {
+    if (link.connected && this.lastOutage) {
+      this.lastOutage = undefined;
+      this.backOff = new BackOff(this.retry);
+    }
+    if (link.fatal && !isLoss(link.fatal)) this.giveUp(link.fatal);
+    else this.changes.next();
   }
 
   private replace(error: ZooKeeperError): void {

@@ -18,6 +18,7 @@ export class Term {
     readonly drain: Drain,
   ) {
     this.link = linkOf(session);
+    this.link.forCaller = (source$) => context.carry(source$);
     terms.set(this.link, this);
   }
 }

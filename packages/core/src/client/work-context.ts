@@ -1,4 +1,5 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
+import { Observable } from 'rxjs';
 import type { Keepers } from '../session/keepers';
 import type { Term } from './term';
 
@@ -24,6 +25,24 @@ export class WorkContext {
   /** Runs `step` as part of `work`, or of none. */
   within<T>(work: Work | undefined, step: () => T): T {
     return this.storage ? this.storage.run(work, step) : step();
+  }
+
+  /** Makes `source$` notify as part of the caller's work: a reply or an event comes in the context of its socket. */
+  carry<T>(source$: Observable<T>): Observable<T> {
+    const work = this.current;
+    if (!work) return source$;
+    return new Observable((subscriber) => {
+      // Linked before the source is subscribed, so that a source which emits at once can be left at once.
+      const linked$ = new Observable<T>((inner) => {
+        subscriber.add(inner);
+        source$.subscribe(inner);
+      });
+      linked$.subscribe({
+        next: (value) => this.within(work, () => subscriber.next(value)),
+        error: (error: unknown) => this.within(work, () => subscriber.error(error)),
+        complete: () => this.within(work, () => subscriber.complete()),
+      });
+    });
   }
 
   /** Node visits each storage for every promise of the process, until it is disabled. */

@@ -28,13 +28,28 @@ export function onBehalfOf<T>(stream: Keepers | undefined, step: () => T): T {
   }
 }
 
-/** Books what is left of `retained` to `stream`, or else to the stream that is being torn down. */
-export function handOver(retained: Keepers, stream = subscribing): void {
-  if (stream) retained.none$.subscribe(stream.add());
+/** Books what is left of `retained` to `stream`, or else to the stream that is being torn down, or else to all. */
+export function handOver(term: Term, retained: Keepers, stream = subscribing): void {
+  retained.none$.subscribe(delayRestart(term, stream));
+}
+
+/** Keeps the caller's work on `term` unsettled, and `stream` from starting again, until the result is called, once. */
+export function prolongWork(term: Term, stream: Keepers | undefined): () => void {
+  const work = term.context.current;
+  return work?.term === term ? keep(work, stream) : delayRestart(term, stream);
+}
+
+function keep(work: Work, stream: Keepers | undefined): () => void {
+  work.unsettled++;
+  const letGo = delayRestart(work.term, stream);
+  return () => {
+    work.unsettled--;
+    letGo();
+  };
 }
 
 /** Keeps `stream` from starting again until the result is called, once. Without one, every stream waits a while. */
-export function delayRestart(term: Term, stream: Keepers | undefined): () => void {
+function delayRestart(term: Term, stream: Keepers | undefined): () => void {
   if (stream) return stream.add();
   const own = new Keepers();
   const letGo = own.add();
@@ -84,12 +99,7 @@ export function joinWork<R>(term: Term, stream: Keepers | undefined, step: () =>
 }
 
 function perform<R>(work: Work, stream: Keepers | undefined, step: () => R): R {
-  work.unsettled++;
-  const letGo = delayRestart(work.term, stream);
-  const settle = (): void => {
-    work.unsettled--;
-    letGo();
-  };
+  const settle = keep(work, stream);
   let promise: Promise<unknown> | undefined;
   try {
     return inside(work, stream, () => {

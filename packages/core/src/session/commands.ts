@@ -56,9 +56,15 @@ const createOptions = createSchema({ parents: z.boolean().optional() });
 const aclArgument = z.object({ acl: aclSchema });
 
 export function commandsOf(link: Link): RxCommands {
+  const cold = <T>(command: () => Observable<T>): Observable<T> => defer(() => link.forCaller(command()));
+  const at = <T>(path: string, command: () => Observable<T>): Observable<T> =>
+    defer(() => {
+      checkPath(path);
+      return link.forCaller(command());
+    });
   return {
     create: (path, data = NO_DATA, options) =>
-      defer(() => {
+      cold(() => {
         if (options !== undefined) checkOptions('create', createOptions, options);
         return send(link, createRequest(link, path, data, options ?? {})).pipe(
           options?.parents ? makingFolder(link, parentPath(path), 'persistent') : identity,
@@ -93,15 +99,8 @@ export function commandsOf(link: Link): RxCommands {
         return send(link, { command: 'setAcl', path, acl, version: versionOf('setAcl', versionOptions, options) });
       }),
     sync: (path) => at(path, () => send(link, { command: 'sync', path })),
-    multi: (operations) => multi(link, operations),
+    multi: (operations) => cold(() => multi(link, operations)),
   };
-}
-
-function at<T>(path: string, command: () => Observable<T>): Observable<T> {
-  return defer(() => {
-    checkPath(path);
-    return command();
-  });
 }
 
 function versionOf(command: string, schema: z.ZodType, options: VersionOptions | undefined): number {

@@ -4,6 +4,7 @@ import {
   BehaviorSubject,
   concat,
   EMPTY,
+  identity,
   Observable,
   race,
   Subject,
@@ -62,6 +63,8 @@ export class Link {
   readonly ended = new AsyncSubject<ZooKeeperError>();
   /** Emits when the driver has let go of everything. */
   readonly closed = new AsyncSubject<void>();
+  /** For a stream that is about to be subscribed. A client makes it notify as part of the caller's work. */
+  forCaller: <T>(source$: Observable<T>) => Observable<T> = identity;
 
   private readonly dependants = new Set<Subscriber<never>>();
   private readonly expireAfterMs: number | undefined;

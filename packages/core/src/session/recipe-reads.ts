@@ -12,7 +12,7 @@ export function onPath<T>(session: Session, path: string, start: (link: Link) =>
   return defer(() => {
     const link = linkOf(session);
     checkPath(path);
-    return start(link);
+    return link.forCaller(start(link));
   });
 }
 
