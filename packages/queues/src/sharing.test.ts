@@ -79,18 +79,25 @@ describe.each([queueItems, priorityQueueItems])('%p', (items) => {
       }),
   );
 
-  test("a release whose reply is lost leaves the next consumer's claim, though the server lags", () =>
-    scene(({ ensemble, a, b, put, at, claims, flush }) => {
-      put('a');
-      const mine = collect(items(a, '/q').pipe(take(1)));
-      at(1, () => collect(items(b, '/q')));
-      at(2, () => ensemble.lag(a));
-      at(2, () => ensemble.loseNextReply(a, 'delete', { cut: true }));
-      at(3, () => mine[0]!.release());
-      at(5, () => ensemble.reconnect(a));
-      flush();
-      expect(claims().map((name) => ensemble.node(`/q/claims/${name}`)?.stat.ephemeralOwner)).toEqual([b.id]);
-    }));
+  test.each([false, true])(
+    "a release whose reply is lost leaves the next consumer's claim, though the server lags (basic driver: %s)",
+    (basicDriver) =>
+      scene(
+        ({ ensemble, a, b, put, at, flush }) => {
+          put('a');
+          const mine = collect(items(a, '/q').pipe(take(1)));
+          let theirs: QueueItem<unknown>[] = [];
+          at(1, () => (theirs = collect(items(b, '/q'))));
+          at(2, () => ensemble.lag(a));
+          at(2, () => ensemble.loseNextReply(a, 'delete', { cut: true }));
+          at(3, () => mine[0]!.release());
+          at(5, () => ensemble.reconnect(a));
+          flush();
+          expect(theirs.map((item) => item.isValid())).toEqual([true]);
+        },
+        { basicDriver },
+      ),
+  );
 
   test('a deleted claim is noticed even if the same session has made it again', () =>
     scene(({ a, b, put, at, claims, flush }) => {
