@@ -9,16 +9,6 @@ export const ENDING: readonly NodeJS.Signals[] = [
   'SIGALRM',
 ];
 
-/** What rxkeeper tells the watchdog: first to start the command, and then which signals to pass on. */
-export type Order = { argv: readonly string[]; env: NodeJS.ProcessEnv } | { signal: NodeJS.Signals };
-
-/** What the watchdog answers, in this order. `failed` stands for the last two. */
-export type News =
-  | { type: 'ready' }
-  | { type: 'started'; pid: number }
-  | { type: 'ended'; code: number | null; signal: NodeJS.Signals | null }
-  | { type: 'failed'; code: string | undefined };
-
 /** Signals the process group that `leader` leads, or led. */
 export function signalGroup(leader: number | undefined, signal: NodeJS.Signals): void {
   try {

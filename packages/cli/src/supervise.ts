@@ -5,8 +5,10 @@ import { fromEvent, type Observable, Subscription } from 'rxjs';
 import { withoutSecrets } from './connection';
 import { EXIT, Failure, statusAfter } from './failure';
 import { note } from './output';
-import { type News, type Order, signalGroup } from './process-group';
+import { signalGroup } from './process-group';
 import { received } from './signals';
+// This import is also how the build finds the watchdog.
+import type { News, Order } from './watchdog';
 
 /**
  * Runs `argv` through the watchdog, passes `signal$` on to it, and resolves with its exit status. The end of the lease

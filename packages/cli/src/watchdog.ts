@@ -1,7 +1,17 @@
 // A process of its own, between rxkeeper and the command. The kernel closes its pipe to rxkeeper however that dies, and
 // it then kills the command's group. As it starts the command itself, there is no moment at which that runs unwatched.
 import { spawn } from 'node:child_process';
-import { ENDING, type News, type Order, signalGroup } from './process-group';
+import { ENDING, signalGroup } from './process-group';
+
+/** What rxkeeper tells the watchdog: first to start the command, and then which signals to pass on. */
+export type Order = { argv: readonly string[]; env: NodeJS.ProcessEnv } | { signal: NodeJS.Signals };
+
+/** What the watchdog answers, in this order. `failed` stands for the last two. */
+export type News =
+  | { type: 'ready' }
+  | { type: 'started'; pid: number }
+  | { type: 'ended'; code: number | null; signal: NodeJS.Signals | null }
+  | { type: 'failed'; code: string | undefined };
 
 let leader: number | undefined;
 

@@ -23,15 +23,17 @@ export const tree: Command = {
 
 /** Unlike `watchTree`, it sets no watch, and goes on past a node that it may not read. */
 function readOnce(session: Session, root: string, maxDepth = Infinity): Observable<Report> {
-  const unlessHidden = <T>(instead$: Observable<T>) =>
-    catchError<T, Observable<T>>((error: unknown) => (hasCode(error, 'NO_AUTH') ? instead$ : throwError(() => error)));
   const read = (path: string): Observable<Entry> =>
     readData(session, path).pipe(mergeMap((node) => (node ? of({ path, ...node }) : EMPTY)));
+  const readUnlessHidden = (path: string): Observable<Entry> =>
+    read(path).pipe(
+      catchError((error: unknown) => (hasCode(error, 'NO_AUTH') ? of({ path }) : throwError(() => error))),
+    );
   const below = ({ path, stat }: Entry): Observable<Entry> => {
     if (!stat?.numChildren || depthOf(path) - depthOf(root) >= maxDepth) return EMPTY;
     return readChildren(session, path).pipe(
       mergeMap((listing) => listing?.names.map((name) => childPath(path, name)) ?? []),
-      mergeMap((child) => read(child).pipe(unlessHidden<Entry>(of({ path: child }))), READS_AT_ONCE),
+      mergeMap((child) => readUnlessHidden(child), READS_AT_ONCE),
     );
   };
   return read(root).pipe(
