@@ -26,6 +26,16 @@ const TASKS = {
 
 const deprecated = readFileSync(new URL('packages/core/src/deprecated.ts', import.meta.url), 'utf8');
 
+/** Each export and each of its members needs a comment. The fields of an inline type are covered by their owner's. */
+function demandComments({ project, logger }) {
+  const { Class, Interface, Module, SomeExport, SomeMember, Reference, Constructor } = ReflectionKind;
+  for (const member of project.getReflectionsByKind((SomeExport | SomeMember) & ~(Module | Reference | Constructor))) {
+    if (member.flags.isPrivate || !member.parent.kindOf(Module | Class | Interface)) continue;
+    if ([member, ...member.getAllSignatures()].some((it) => it.hasComment())) continue;
+    logger.error(`${member.getFriendlyFullName()} in ${member.sources?.[0].fileName} has no comment.`);
+  }
+}
+
 function groupByTask({ project }) {
   for (const entry of project.children) {
     entry.name = entry.name === 'index' ? 'rxkeeper' : `rxkeeper/${entry.name}`;
@@ -48,18 +58,24 @@ function groupByTask({ project }) {
 export default {
   // What two entries export is shown in the first.
   entryPoints: ['toolkit', 'index', 'testing', 'native'].map((name) => `src/${name}.ts`),
-  plugin: [(app) => app.converter.on(Converter.EVENT_RESOLVE_BEGIN, groupByTask, 1000)],
+  plugin: [
+    ({ converter }) => {
+      converter.on(Converter.EVENT_RESOLVE_BEGIN, demandComments, 1001);
+      converter.on(Converter.EVENT_RESOLVE_BEGIN, groupByTask, 1000);
+    },
+  ],
   out: 'reference',
   readme: 'none',
   groupOrder: [...Object.keys(TASKS), '*'],
   sort: ['kind', 'alphabetical'],
   kindSortOrder: ['Function', 'Variable', 'Class', 'Interface', 'TypeAlias'],
+  useFirstParagraphOfCommentAsSummary: true,
   navigation: { includeGroups: true },
   excludeExternals: true,
   excludeInternal: true,
   disableGit: true,
   sourceLinkTemplate: '../../{path}',
   skipErrorChecking: true,
-  validation: { notDocumented: true, invalidLink: true, notExported: false },
+  validation: {  notExported: false },
   treatWarningsAsErrors: true,
 };
