@@ -76,6 +76,6 @@ export default {
   disableGit: true,
   sourceLinkTemplate: '../../{path}',
   skipErrorChecking: true,
-  validation: {  notExported: false },
+  validation: { notExported: false },
   treatWarningsAsErrors: true,
 };

@@ -5,6 +5,7 @@ import { ZooKeeperError } from '@rxkeeper/core';
  * `code` and `kind` are those of the `cause`.
  */
 export class OutcomeUnknownError extends ZooKeeperError {
+  /** As it shows in a stack. */
   override readonly name: string = 'OutcomeUnknownError';
   /** The transaction's id, under which its sites hear of the outcome. */
   readonly id: string;

@@ -20,9 +20,11 @@ export interface Driver {
 export interface DriverOptions {
   /** Each is `host:port` or `[address]:port`. */
   readonly servers: readonly string[];
+  /** What to ask the server for. */
   readonly sessionTimeoutMs: number;
   /** To be in force before any request, on every connection. */
   readonly auth: readonly { readonly scheme: string; readonly credential: string }[];
+  /** The server's limit on a request, as far as the session was told. */
   readonly maxRequestBytes: number;
   /** Present if connections are to be encrypted. */
   readonly tls?: TlsOptions;
@@ -68,6 +70,7 @@ export interface DriverListener {
   attemptFailed?(fault: ConnectionFault): void;
   /** `fault` says which server ended the session and why, where there is more to tell than the code. */
   ended(code: 'SESSION_EXPIRED' | 'AUTH_FAILED', fault?: ConnectionFault): void;
+  /** A watch that a read had set has fired, and is used up. */
   watchFired(type: 'created' | 'changed' | 'deleted' | 'children', path: string): void;
   /**
    * For a driver that is its own server: says, before `connected` and on each change, whether it knows the session to
@@ -114,14 +117,21 @@ export interface DriverConnection {
 export interface DriverCommands {
   /** `acl` is given only to a driver that `secures` it. Without one, the node is open to all. */
   create: { args: { data: Buffer; mode: Mode; ttlMs?: number; acl?: readonly Acl[] }; result: string };
+  /** A `version` of -1 matches any, here and in `set` and `setAcl`. */
   delete: { args: { version: number }; result: undefined };
+  /** Gives the stat after the write. */
   set: { args: { data: Buffer; version: number }; result: Stat };
+  /** Sets no watch if the node is missing. */
   get: { args: { watch: boolean }; result: NodeData };
   /** Fails with `NO_NODE` for a missing node, and sets its watch all the same. */
   exists: { args: { watch: boolean }; result: Stat };
+  /** Sets no watch if the node is missing. */
   children: { args: { watch: boolean }; result: Listing };
+  /** Gives the node's ACL and its stat. */
   getAcl: { args: unknown; result: { acl: Acl[]; stat: Stat } };
+  /** `version` is compared with the stat's `aversion`. */
   setAcl: { args: { acl: readonly Acl[]; version: number }; result: undefined };
+  /** Answered once the server has caught up with its leader. */
   sync: { args: unknown; result: undefined };
 }
 

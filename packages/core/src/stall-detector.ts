@@ -31,6 +31,7 @@ export class StallDetector {
     return this.lastStall;
   }
 
+  /** Stops its timer. */
   stop(): void {
     this.check();
     this.timeoutMs = Infinity;

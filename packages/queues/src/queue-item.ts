@@ -5,6 +5,7 @@ import type { HeldItem } from './held-item';
 export interface QueueItem<T> {
   /** What `enqueue` resolved with, the same on each delivery. For an item that zkCli made, its node's name. */
   readonly id: string;
+  /** What was enqueued, decoded by the codec. */
   readonly value: T;
   /** Which delivery this is, from 1. Deliveries are counted only with `maxAttempts` or `backoff`. */
   readonly attempt?: number;

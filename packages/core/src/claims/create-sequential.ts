@@ -11,7 +11,9 @@ import { LAST_SEQUENCE } from './sequence';
 
 /** How to make a sequential node. */
 export interface SequentialOptions {
+  /** Default: none. */
   data?: Buffer;
+  /** Whether the node goes with its session. */
   mode: 'ephemeral-sequential' | 'persistent-sequential';
   /** What missing parents are made as. Without it they are not made, and the create fails with `NO_NODE`. */
   parents?: ParentMode;

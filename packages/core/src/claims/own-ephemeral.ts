@@ -13,6 +13,7 @@ import { Owned, type OwnedNode, owning } from './owned-node';
 
 /** How to make an ephemeral node with a fixed name. */
 export interface EphemeralOptions {
+  /** Default: none. */
   data?: Buffer;
   /** What missing parents are made as. Without it they are not made, and the stream fails with `NO_NODE`. */
   parents?: ParentMode;

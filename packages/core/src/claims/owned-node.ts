@@ -7,6 +7,7 @@ import { untilChanged } from '../watches/until-changed';
 
 /** An ephemeral node that exists for as long as the stream that emitted it is subscribed. */
 export interface OwnedNode {
+  /** Its whole path, without the chroot. */
   readonly path: string;
   /** Its data, now and on each change. Errors with `LEASE_LOST` if someone else deletes it. */
   readonly data$: Observable<NodeData>;

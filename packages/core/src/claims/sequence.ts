@@ -3,7 +3,9 @@ export const LAST_SEQUENCE = 2 ** 31 - 1;
 
 /** A child whose name ends in a sequence number, whoever made it. */
 export interface Contender {
+  /** Its node's name, without the folder. */
   readonly name: string;
+  /** The number at the end of the name, by which the line is ordered. */
   readonly sequence: number;
 }
 

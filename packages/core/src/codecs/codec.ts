@@ -3,7 +3,9 @@ import { report } from '../report';
 
 /** Turns values into node data and back. Either direction refuses by throwing. */
 export interface Codec<T> {
+  /** Gives the bytes to store. Throws to refuse the value. */
   encode(value: T): Buffer;
+  /** Gives the value that the bytes stand for. Throws to refuse them. */
   decode(data: Buffer): T;
 }
 

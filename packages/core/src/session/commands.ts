@@ -38,15 +38,25 @@ export interface DeleteOptions extends VersionOptions {
 
 /** A session's commands as cold Observables: each subscription sends the command once, emits once and completes. */
 export interface RxCommands {
+  /** As {@link Session.create}. */
   create(path: string, data?: Buffer | string, options?: CreateOptions): Observable<string>;
+  /** As {@link Session.get}. */
   get(path: string): Observable<NodeData>;
+  /** As {@link Session.set}. */
   set(path: string, data: Buffer | string, options?: VersionOptions): Observable<Stat>;
+  /** As {@link Session.delete}. */
   delete(path: string, options?: DeleteOptions): Observable<void>;
+  /** As {@link Session.exists}. */
   exists(path: string): Observable<Stat | undefined>;
+  /** As {@link Session.children}. */
   children(path: string): Observable<string[]>;
+  /** As {@link Session.getAcl}. */
   getAcl(path: string): Observable<{ acl: Acl[]; stat: Stat }>;
+  /** As {@link Session.setAcl}. */
   setAcl(path: string, acl: readonly Acl[], options?: VersionOptions): Observable<void>;
+  /** As {@link Session.sync}. */
   sync(path: string): Observable<void>;
+  /** As {@link Session.multi}. */
   multi<const O extends readonly Operation[]>(operations: O): Observable<MultiResults<O>>;
 }
 

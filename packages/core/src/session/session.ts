@@ -30,13 +30,19 @@ export interface Session {
   readonly rx: RxCommands;
   /** Resolves with the new node's path, which for a sequential node ends in its number. */
   create(path: string, data?: Buffer | string, options?: CreateOptions): Promise<string>;
+  /** Resolves with the node's data and stat, and rejects with `NO_NODE` if it is missing. */
   get(path: string): Promise<NodeData>;
+  /** Replaces the node's data, and resolves with its new stat. */
   set(path: string, data: Buffer | string, options?: VersionOptions): Promise<Stat>;
+  /** Rejects with `NOT_EMPTY` if the node has children, unless `recursive` is set. */
   delete(path: string, options?: DeleteOptions): Promise<void>;
+  /** Resolves with the node's stat, or `undefined` if it is missing. */
   exists(path: string): Promise<Stat | undefined>;
   /** Resolves with the children's names, sorted. */
   children(path: string): Promise<string[]>;
+  /** Resolves with the node's ACL, and its stat, whose `aversion` is that ACL's version. */
   getAcl(path: string): Promise<{ acl: Acl[]; stat: Stat }>;
+  /** Replaces the ACL of this node alone: its children keep theirs. */
   setAcl(path: string, acl: readonly Acl[], options?: VersionOptions): Promise<void>;
   /** Brings this session's server up to date with the leader. */
   sync(path: string): Promise<void>;
@@ -50,6 +56,7 @@ export interface Session {
    * one session timeout at most, for work that a lease retains. May be called twice.
    */
   close(): Promise<void>;
+  /** `close()`, for `await using`. */
   [Symbol.asyncDispose](): Promise<void>;
 }
 

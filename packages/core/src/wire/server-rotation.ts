@@ -13,12 +13,15 @@ export interface Address {
   readonly name: string;
   /** Numeric. */
   readonly host: string;
+  /** The server's client port. */
   readonly port: number;
 }
 
 /** A server for whose name no address is known. */
 export interface Unresolved {
+  /** As it stands in `DriverOptions.servers`. */
   readonly server: string;
+  /** Why the look-up failed. */
   readonly error: NodeJS.ErrnoException;
 }
 

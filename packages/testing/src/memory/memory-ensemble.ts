@@ -66,7 +66,9 @@ export interface EnsembleNode extends NodeData {
 
 /** A watch that the server holds for a session. `get` and `exists` both set a `data` watch. */
 export interface EnsembleWatch {
+  /** `data` also stands for a watch on existence. */
   readonly kind: 'data' | 'children';
+  /** The full path, chroot included. */
   readonly path: string;
 }
 

@@ -13,6 +13,7 @@ export interface TestZooKeeper extends AsyncDisposable {
   readonly connectString: string;
   /** For `connect`: the connect string, and the `tls` and `sasl` that it takes to get in, as the first of `saslUsers`. */
   readonly options: SessionOptions;
+  /** Its one or three servers. */
   readonly servers: readonly [TestServer, ...TestServer[]];
   /** Waits until all servers that are neither killed nor isolated serve clients, and resolves with their leader. */
   leader(): Promise<TestServer>;
