@@ -136,6 +136,9 @@ class Service {
     const peer = this.peerOf(session);
     if (lease) this.holders.enter(peer, lease);
     await world.sleep();
+    // Only beside a new session is there anything to slip onto.
+    if (peer.dead)
+      await firstValueFrom(client.state$.pipe(filter((state) => state === 'connected' || state === 'closed')));
     if (peer.dead && client.state === 'connected') world.count('writes refused beside a new session');
     const path = `${world.unique(KEPT)}-${session.id}`;
     await client.run((given) => given.create(path)).catch((error: unknown) => this.excuse(error));
