@@ -69,20 +69,29 @@ declare const checked: unique symbol;
  */
 export type CheckedError<Facts> = ZooKeeperError & Facts & { readonly [checked]: Facts };
 
+/** An `any`, as RxJS gives an error handler, is not narrowed. */
+export function isFatal<E>(error: 0 extends 1 & E ? E : never): boolean;
 /** Whether `error` ended its session. Only a new session helps. */
-export function isFatal(error: unknown): error is CheckedError<{ readonly kind: 'fatal' }> {
+export function isFatal(error: unknown): error is CheckedError<{ readonly kind: 'fatal' }>;
+export function isFatal(error: unknown): boolean {
   return error instanceof ZooKeeperError && error.kind === 'fatal';
 }
 
+/** An `any`, as RxJS gives an error handler, is not narrowed. */
+export function isRecoverable<E>(error: 0 extends 1 & E ? E : never): boolean;
 /** Whether `error` left a command's outcome unknown while the session lives on. */
-export function isRecoverable(error: unknown): error is CheckedError<{ readonly kind: 'recoverable' }> {
+export function isRecoverable(error: unknown): error is CheckedError<{ readonly kind: 'recoverable' }>;
+export function isRecoverable(error: unknown): boolean {
   return error instanceof ZooKeeperError && error.kind === 'recoverable';
 }
 
+/** An `any`, as RxJS gives an error handler, is not narrowed. */
+export function hasCode<E>(error: 0 extends 1 & E ? E : never, ...codes: ErrorCode[]): boolean;
 /** Whether `error` is a {@link ZooKeeperError} with one of `codes`. */
 export function hasCode<C extends ErrorCode>(
   error: unknown,
   ...codes: C[]
-): error is CheckedError<{ readonly code: C }> {
-  return error instanceof ZooKeeperError && codes.includes(error.code as C);
+): error is CheckedError<{ readonly code: C }>;
+export function hasCode(error: unknown, ...codes: ErrorCode[]): boolean {
+  return error instanceof ZooKeeperError && codes.includes(error.code);
 }

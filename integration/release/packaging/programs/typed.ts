@@ -1,5 +1,5 @@
 // Only compiled. Each expected error would go missing if a type had decayed to `any`.
-import { interval, map, type Observable } from 'rxjs';
+import { catchError, interval, map, type Observable, throwError } from 'rxjs';
 import { connect, json, lock, retryOnLoss, whileHeld, withLock, withSession, type Codec } from 'rxkeeper';
 import { type Client, type ErrorCode, hasCode, isFatal, isRecoverable, type ZooKeeperError } from 'rxkeeper';
 import { nativeDriver } from 'rxkeeper/native';
@@ -49,3 +49,12 @@ export function describe(error: ZooKeeperError, codes: ErrorCode[]): string {
   if (isFatal(error)) return hasCode(error, ...codes) ? 'listed' : error.message;
   return isRecoverable(error) || hasCode(error, ...codes) ? error.kind : error.message;
 }
+
+/** The `any` that RxJS gives an error handler stays `any`. */
+export const explained$ = throwError(() => new Error()).pipe(
+  catchError((error) => {
+    if (isFatal(error)) return [error.cause.message];
+    if (isRecoverable(error)) return [error.cause.message];
+    return [hasCode(error, 'NO_NODE') ? error.path.length : error.message];
+  }),
+);
