@@ -1,6 +1,6 @@
 import type { MemoryEnsemble } from '@rxkeeper/testing';
 import { map, type Observable, takeUntil, timer, withLatestFrom } from 'rxjs';
-import { failure, marbles } from '../../test/marbles';
+import { failure, marbles, type Stage } from '../../test/marbles';
 import type { Session } from '../session/session';
 import { watchData } from '../watches/watch-data';
 import { hold } from './hold';
@@ -40,6 +40,34 @@ describe('with 1 ms each way, a release at 100 lets the next in line hold', () =
       },
       { latencyMs: 1, heartbeat: true },
     );
+  });
+});
+
+// `hold` would look at the node before it said `held`, so only a bare line shows these.
+describe('with 1 ms each way and a release at 1000, the next in line lists before it is ready', () => {
+  const readyAt = (frame: number, trouble: (stage: Stage) => void) =>
+    marbles(
+      (stage) => {
+        const session = stage.ensemble.connect({ sessionTimeoutMs: 600 });
+        const turn$ = waitInLine(session, '/l', { marker: 'lock-' }).pipe(map(({ status }) => status[0]));
+        stage.at(0, () => status(stage.other).pipe(takeUntil(timer(1000))));
+        trouble({ ...stage, session });
+        stage.expectObservable(turn$, '50ms ^ 2s !').toBe(`52ms w ${frame - 53}ms r`);
+      },
+      { latencyMs: 1, heartbeat: true },
+    );
+
+  it('if its lease has run out', () => {
+    readyAt(1004, ({ ensemble, session, at }) =>
+      at(60, () => ensemble.refuseNext(session, 'THROTTLED', 'check', { times: Infinity })),
+    );
+  });
+
+  it('if it hears of the release on a new connection', () => {
+    readyAt(1014, ({ ensemble, session, at }) => {
+      at(990, () => ensemble.disconnect(session));
+      at(1010, () => ensemble.reconnect(session));
+    });
   });
 });
 
