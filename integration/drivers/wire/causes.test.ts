@@ -86,3 +86,12 @@ test('the pause between rounds grows', async () => {
   await until(() => times.length >= 6);
   expect(times[5]! - times[4]!).toBeGreaterThan(150);
 });
+
+test('so does the pause after connections that each break as soon as they are made', async () => {
+  const times: number[] = [];
+  const server = await mock({
+    multiRead: ({ reply, socket }) => (times.push(performance.now()), reply(), socket.end()),
+  });
+  await open(server.address).heard('connected', 9);
+  expect(times[8]! - times[0]!).toBeGreaterThan(190);
+});

@@ -16,6 +16,8 @@ import { Wire } from './wire';
 
 /** How long `close` waits for the server. */
 const GOODBYE_MS = 3000;
+/** A connection that lasts less than this is no reason to hurry back. */
+const BRIEF_MS = 100;
 const LACKS_MULTI_READ: Cause = { reason: 'the server is older than 3.6' };
 
 /**
@@ -46,6 +48,8 @@ export class Connection {
   private lastZxid = 0n;
   /** Since the session was last connected. */
   private failures = 0;
+  /** How many connections in a row were brief. */
+  private flaps = 0;
   private hasBeenReady = false;
   /** Whether there may be a change that the session knows of, and that `lastZxid` does not include. */
   private mustSettle = false;
@@ -89,7 +93,8 @@ export class Connection {
 
   /** Between rounds. The jitter keeps the clients of a server that has failed from returning all at once. */
   private get pauseMs(): number {
-    return Math.min(10 * 2 ** this.rounds, Math.max(50, this.ticket.timeoutMs / 20), 1000) * (0.5 + Math.random() / 2);
+    const doublings = Math.max(this.rounds, this.flaps - 1);
+    return Math.min(10 * 2 ** doublings, Math.max(50, this.ticket.timeoutMs / 20), 1000) * (0.5 + Math.random() / 2);
   }
 
   private tryNextAfter(pauseMs: number): void {
@@ -175,6 +180,7 @@ export class Connection {
     if (state === 'ready' && !cause.ends) {
       this.lastZxid = lastZxid;
       this.mustSettle = hasWriteInFlight || isAheadOfReplies;
+      this.flaps = performance.now() - this.dialledAt < BRIEF_MS ? this.flaps + 1 : 0;
       this.tryNextAfter(this.pauseMs);
       // Between two pings a healthy server is silent too.
       const overdueMs = silentMs > this.ticket.timeoutMs / 2 ? Math.floor(silentMs) : 0;
