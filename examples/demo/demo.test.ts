@@ -20,7 +20,7 @@ test.concurrent(
   async () => {
     const session = connect({ servers: server.connectString });
     const { stdout, stderr } = await demo({ ZK_CONNECT: server.connectString });
-    expect(stdout.match(/^ok /gm)).toHaveLength(5);
+    expect(stdout.match(/^ok /gm)).toHaveLength(7);
     expect(stdout).toContain('SIGKILL');
     expect([stdout.includes('\x1b'), stderr]).toEqual([false, '']);
     expect(await session.children('/')).toEqual(['zookeeper']);
@@ -34,7 +34,7 @@ test.concurrent(
   async () => {
     const { stdout } = await demo(noServer);
     expect(stdout.split('\n')[0]).toMatch(/in-memory.*--real.*ZK_CONNECT/);
-    expect(stdout.match(/^ok /gm)).toHaveLength(5);
+    expect(stdout.match(/^ok /gm)).toHaveLength(7);
   },
   120_000,
 );
@@ -49,7 +49,7 @@ test.concurrent('with --real it never falls back to memory', async () => {
 test('its checks fail for a lost update, a stale token, and a story that did not happen', () => {
   const entries = ORDERS.map((order) => ({ order, token: '7' }));
   const history: Entry[] = [{ worker: 'worker-a', kind: 'killed', text: '' }];
-  expect(judge({ total: 1, entries }, history).map(([, holds]) => holds)).toEqual(Array(5).fill(false));
+  expect(judge({ total: 1, entries }, history).map(([, holds]) => holds)).toEqual(Array(7).fill(false));
 });
 
 test.each([

@@ -6,7 +6,7 @@ import { concat, defer, first, fromEvent, lastValueFrom, map, merge, Subject, ta
 import { ledgerCodec, ORDERS, type Say, WORKERS } from './story';
 import { Timeline } from './timeline';
 import { findVenue, type Venue } from './venue';
-import { type Entry, judge } from './verdict';
+import { type Entry, judge, regionsAreServed } from './verdict';
 
 const PATIENCE_MS = 90_000;
 
@@ -41,7 +41,9 @@ async function play({ session, hire }: Venue, root: string): Promise<Entry[]> {
     ),
     tap(({ worker }) => sayer(worker)('killed', `${hands.get(worker)?.kill()}, while it leads and holds the lock`)),
   );
-  const survivorsCommit$ = happenings.pipe(first(() => new Set(who('committed')).size >= WORKERS.length - 1));
+  const survivorsFinish$ = happenings.pipe(
+    first(() => new Set(who('committed')).size >= WORKERS.length - 1 && regionsAreServed(history)),
+  );
   const giveUp$ = merge(
     timer(PATIENCE_MS).pipe(map(() => `The demo did not finish within ${PATIENCE_MS / 1000} s.`)),
     merge(fromEvent(process, 'SIGINT'), fromEvent(process, 'SIGTERM')).pipe(map(() => 'Interrupted.')),
@@ -52,7 +54,7 @@ async function play({ session, hire }: Venue, root: string): Promise<Entry[]> {
   );
 
   try {
-    const script$ = merge(openWhenAllHaveJoined$, killLeaderWhileItHoldsTheLock$, survivorsCommit$);
+    const script$ = merge(openWhenAllHaveJoined$, killLeaderWhileItHoldsTheLock$, survivorsFinish$);
     await lastValueFrom(script$.pipe(takeUntil(giveUp$)));
     return history;
   } finally {

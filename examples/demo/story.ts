@@ -9,6 +9,12 @@ export const SESSION_TIMEOUT_MS = 3000;
 /** Order n is worth n. */
 export const ORDERS = Array.from({ length: 18 }, (_, index) => index + 1);
 
+/** This one fails at its first attempt. */
+export const FLAKY_ORDER = 2;
+
+/** The workers share these evenly. */
+export const REGIONS = ['north', 'east', 'south', 'west', 'islands', 'abroad'];
+
 const ledgerSchema = z.object({
   total: z.number(),
   entries: z.array(z.object({ order: z.number(), token: z.string() })),
@@ -18,7 +24,20 @@ export const ledgerCodec = json(ledgerSchema);
 
 /** Something that happened to a worker: a marble in its lane. */
 export interface Happening {
-  kind: 'joined' | 'started' | 'leads' | 'filled' | 'locked' | 'counted' | 'killed' | 'voted' | 'committed' | 'trouble';
+  kind:
+    | 'joined'
+    | 'started'
+    | 'leads'
+    | 'filled'
+    | 'locked'
+    | 'counted'
+    | 'failed'
+    | 'retried'
+    | 'serves'
+    | 'killed'
+    | 'voted'
+    | 'committed'
+    | 'trouble';
   text: string;
   /** The fencing token, for `locked`. */
   token?: string;

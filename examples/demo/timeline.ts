@@ -7,14 +7,17 @@ const marbles: Record<Happening['kind'], { mark: string; colour: number }> = {
   filled: { mark: 'Q', colour: 33 },
   locked: { mark: '[', colour: 36 },
   counted: { mark: '+', colour: 36 },
+  failed: { mark: 'f', colour: 35 },
+  retried: { mark: 'r', colour: 35 },
+  serves: { mark: 'P', colour: 34 },
   killed: { mark: 'X', colour: 31 },
   voted: { mark: 'v', colour: 32 },
   committed: { mark: 'C', colour: 32 },
   trouble: { mark: '!', colour: 31 },
 };
 const LEGEND = [
-  'j joins  > passes the barrier  L leads  Q fills the queue',
-  '[ locks  + counts  X killed  v votes  C commits',
+  'j joins  > passes the barrier  L leads  Q fills the queue  P takes a partition',
+  '[ locks  + counts  f fails  r retries  X killed  v votes  C commits',
 ];
 const FRAME_MS = 250;
 

@@ -1,7 +1,7 @@
 import { fork } from 'node:child_process';
 import { once } from 'node:events';
 import { join } from 'node:path';
-import { connect, type Session } from 'rxkeeper';
+import { connect, createClient, type Session } from 'rxkeeper';
 import { createEnsemble, startZooKeeper } from 'rxkeeper/testing';
 import { type Happening, type Say, SESSION_TIMEOUT_MS } from './story';
 import { worker } from './worker';
@@ -65,11 +65,15 @@ function inMemory(): Venue {
       'Running on the in-memory ensemble, as no ZooKeeper could be started. For a real one, pass --real or set ZK_CONNECT=host:2181.',
     session,
     hire(root, name, say, fail) {
-      const own = ensemble.connect({ sessionTimeoutMs: SESSION_TIMEOUT_MS });
+      const own = createClient({
+        ...ensemble.options,
+        sessionTimeoutMs: SESSION_TIMEOUT_MS,
+        retry: { onRetry: () => undefined },
+      });
       const running = worker(own, root, name, (...said) => running.closed || say(...said)).subscribe({ error: fail });
       return {
         kill: () => (ensemble.disconnect(own), running.unsubscribe(), 'is cut off for good'),
-        dismiss: () => (running.unsubscribe(), own.close()),
+        dismiss: () => own.close(),
       };
     },
     close: () => session.close(),

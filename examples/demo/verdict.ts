@@ -1,6 +1,14 @@
-import { type Happening, type Ledger, ORDERS, WORKERS } from './story';
+import { FLAKY_ORDER, type Happening, type Ledger, ORDERS, REGIONS, WORKERS } from './story';
 
 export type Entry = Happening & { worker: string };
+
+/** Whether the last to take each region is still alive. */
+export function regionsAreServed(history: Entry[]): boolean {
+  const victim = history.find(({ kind }) => kind === 'killed')?.worker;
+  return REGIONS.every(
+    (region) => (history.findLast(({ text }) => text === `serves ${region}`)?.worker ?? victim) !== victim,
+  );
+}
 
 /** What must be true at the end, and whether it is. */
 export function judge({ total, entries }: Ledger, history: Entry[]): [claim: string, holds: boolean][] {
@@ -31,6 +39,8 @@ export function judge({ total, entries }: Ledger, history: Entry[]): [claim: str
       !!last && !!next && BigInt(next) > BigInt(last),
     ],
     [`${successor} took over as the leader.`, successor !== undefined && successor !== victim],
+    [`Order ${FLAKY_ORDER} failed, and came back.`, history.some(({ kind }) => kind === 'retried')],
+    ['The survivors serve all the regions.', regionsAreServed(history)],
     ['Every survivor committed the total.', WORKERS.every((worker) => worker === victim || booked(worker))],
   ];
 }

@@ -2,6 +2,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import {
   barrierOpen,
+  type Client,
   coordinate,
   enqueue,
   joinGroup,
@@ -9,6 +10,7 @@ import {
   type Lease,
   leadership,
   participate,
+  partitioned,
   processItems,
   queueItems,
   type Session,
@@ -31,11 +33,16 @@ import {
   tap,
 } from 'rxjs';
 import { z } from 'zod';
-import { ledgerCodec, ORDERS, type Say } from './story';
+import { FLAKY_ORDER, ledgerCodec, ORDERS, REGIONS, type Say } from './story';
 
 const number = json(z.number());
 
-export function worker(session: Session, root: string, name: string, say: Say): Observable<never> {
+/** The client starts the work again on a new session, should one expire. */
+export function worker(zk: Client, root: string, name: string, say: Say): Observable<never> {
+  return zk.stream((session) => work(session, root, name, say));
+}
+
+function work(session: Session, root: string, name: string, say: Say): Observable<never> {
   const member$ = joinGroup(session, `${root}/crew`, { id: name }).pipe(
     tap((joined) => joined && say('joined', 'joins the group')),
   );
@@ -48,11 +55,22 @@ export function worker(session: Session, root: string, name: string, say: Say): 
     abort: () => say('trouble', 'drops an aborted transaction'),
   });
 
-  const consumer$ = queueItems(session, `${root}/orders`, { codec: number }).pipe(
-    processItems((order) => withLock(session, `${root}/lock`, (lease) => count(order, lease), { id: name }), {
-      onError: () => say('trouble', 'gives an order back'),
-    }),
+  // A failed order steps aside for a while, and the others go on.
+  const consumer$ = queueItems(session, `${root}/orders`, { codec: number, backoff: { delayMs: 500 } }).pipe(
+    processItems(
+      (order, { attempt }) => {
+        if (order === FLAKY_ORDER && attempt === 1) throw new Error(`order ${order} fails, and will come back`);
+        if (order === FLAKY_ORDER) say('retried', `gets order ${order} again, as attempt ${attempt}`);
+        return withLock(session, `${root}/lock`, (lease) => count(order, lease), { id: name });
+      },
+      { onError: (error) => say('failed', `says: ${(error as Error).message}`) },
+    ),
   );
+
+  const regions$ = partitioned(session, `${root}/regions`, (region) => (say('serves', `serves ${region}`), NEVER), {
+    partitions: REGIONS,
+    id: name,
+  });
 
   // Work that completes gives up the leadership, so the leader's never does.
   const candidate$ = leadership(session, `${root}/leader`, { id: name }).pipe(
@@ -67,7 +85,9 @@ export function worker(session: Session, root: string, name: string, say: Say): 
     tap(() => say('started', 'passes the barrier')),
   );
 
-  return merge(member$, site$, started$.pipe(switchMap(() => merge(candidate$, consumer$)))).pipe(ignoreElements());
+  return merge(member$, site$, started$.pipe(switchMap(() => merge(candidate$, consumer$, regions$)))).pipe(
+    ignoreElements(),
+  );
 
   /** A slow read-then-write, which would lose updates without the lock. */
   async function count(order: number, lease: Lease): Promise<void> {
