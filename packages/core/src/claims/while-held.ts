@@ -42,16 +42,17 @@ export function whileHeld<L extends Lease, T>(work: (lease: L) => ObservableInpu
       let formerWork$: Observable<unknown> = of(undefined);
       const run = (lease: L): Observable<T | typeof DONE> => {
         const inside = insideOf(lease);
-        if (!inside) return runOnce(lease, () => work(lease));
+        const begin = (): ObservableInput<T> => retaining(lease, work(lease));
+        if (!inside) return runOnce(begin);
         const term = (latest = termOf(inside.node.link));
         inside.stream = retained;
-        const start = (): ObservableInput<T> => (term ? runAsWork(term, retained, () => work(lease)) : work(lease));
+        const start = (): ObservableInput<T> => (term ? runAsWork(term, retained, begin) : begin());
         return (formerWorkOn.get(inside.node) ?? formerWork$).pipe(
           filter(inside.tenure.isValid),
           mergeMap(() => {
             formerWork$ = inside.retained.none$;
             formerWorkOn.set(inside.node, formerWork$);
-            return runOnce(lease, start).pipe(finalize(inside.node.keep()));
+            return runOnce(start).pipe(finalize(inside.node.keep()));
           }),
           // Work that ends on its signal was stopped. A client's stream would otherwise be over after one loss.
           filter((value) => value !== DONE || !term || lease.isValid()),
@@ -68,9 +69,10 @@ export function whileHeld<L extends Lease, T>(work: (lease: L) => ObservableInpu
     });
 }
 
-function runOnce<T>(lease: Lease, start: () => ObservableInput<T>): Observable<T | typeof DONE> {
-  return defer(() => {
-    const result = start();
-    return isPromiseLike(result) ? lease.retain(Promise.resolve(result)) : result;
-  }).pipe(endWith(DONE));
+function runOnce<T>(start: () => ObservableInput<T>): Observable<T | typeof DONE> {
+  return defer(start).pipe(endWith(DONE));
+}
+
+function retaining<T>(lease: Lease, result: ObservableInput<T>): ObservableInput<T> {
+  return isPromiseLike<T>(result) ? lease.retain(Promise.resolve(result)) : result;
 }

@@ -9,7 +9,9 @@ import {
   NEVER,
   type Observable,
   of,
+  sample,
   share,
+  Subject,
   switchMap,
   take,
   takeUntil,
@@ -145,6 +147,20 @@ describe('a call inside work that has outlived its session', () => {
   it('gets the next session once that work has settled', async () => {
     let later: unknown[] = [];
     await client.run(() => {
+      later = outcomeOf(sleep(100).then(() => client.run((session) => session.create('/free'))));
+    });
+    ensemble.expire(client);
+    await pass(200);
+    expect(later).toEqual(['/free']);
+  });
+
+  it("gets the next session though a leader's job, which that work has set off, goes on", async () => {
+    const [gate, lead] = [new Subject<void>(), whileHeld(() => sleep(1000))];
+    inStream((session) => claim(session).pipe(sample(gate), lead));
+    await pass(10);
+    let later: unknown[] = [];
+    await client.run(() => {
+      gate.next();
       later = outcomeOf(sleep(100).then(() => client.run((session) => session.create('/free'))));
     });
     ensemble.expire(client);
