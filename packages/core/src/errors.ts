@@ -47,8 +47,11 @@ export function kindOf(code: ErrorCode): ErrorKind {
 
 /** Every error that rxkeeper raises. Branch on `code` or `kind`; the message is for people. */
 export class ZooKeeperError extends Error {
+  /** As it shows in a stack. */
   override readonly name: string = 'ZooKeeperError';
+  /** What happened. Test it with `hasCode`; messages may change. */
   readonly code: ErrorCode;
+  /** Whether it is an answer, a command without one, or the end of the session. */
   readonly kind: ErrorKind;
   /** The node concerned, as the caller named it. */
   readonly path?: string;
