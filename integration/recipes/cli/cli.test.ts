@@ -20,7 +20,12 @@ const underLock = (path: string, script: string, flags: string[] = [], env = {})
 
 /** A holder whose command ignores SIGTERM and has a child. It gives up by itself after a minute. */
 async function stubbornHolder(path: string, env = {}): Promise<{ run: Run; group: string[]; watchdog: string }> {
-  const run = underLock(path, 'trap "" TERM; sleep 60 & echo $PPID $$ $!; wait', ['--id', 'stubborn'], env);
+  const run = underLock(
+    path,
+    'trap "" TERM HUP; sleep 60 & trap "echo hup" HUP; echo $PPID $$ $!; wait; wait',
+    ['--id', 'stubborn'],
+    env,
+  );
   const [, watchdog, ...group] = await run.says(/(\d+) (\d+) (\d+)\n/);
   expect(group.map(isAlive)).toEqual([true, true]);
   return { run, group, watchdog };
@@ -135,6 +140,9 @@ describe('lock', () => {
   test('and when the watchdog is', async () => {
     const path = uniquePath();
     const { run, group, watchdog } = await stubbornHolder(path);
+    // The watchdog names the group first and passes on signals afterwards, so this shows that rxkeeper can know it.
+    run.child.kill('SIGHUP');
+    await run.says(/hup/);
     process.kill(Number(watchdog), 'SIGKILL');
     expect(await run.ended).toMatchObject({ status: 1, stderr: expect.stringContaining('The watchdog has died') });
     await until(() => !group.some(isAlive));

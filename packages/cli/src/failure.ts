@@ -26,7 +26,7 @@ const BY_CODE: Partial<Record<ErrorCode, number>> = {
 };
 
 /** The library's advice to programmers, which an operator cannot follow. */
-const ADVICE = / Its ephemeral nodes and watches are lost;.*$/;
+const ADVICE = / Its ephemeral nodes and watches are lost;.*$|the contents of the files, not their names, and /;
 
 /** A failure that the command line itself has found. */
 export class Failure extends Error {

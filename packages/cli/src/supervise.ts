@@ -66,9 +66,14 @@ export function supervise(argv: readonly string[], lease: Lease, signal$: Observ
     watchdog.on('close', () => {
       signalGroup(leader, 'SIGKILL');
       if (typeof outcome === 'number') resolve(outcome);
-      else reject(outcome ?? new Failure('The watchdog has died, so the command was killed.'));
+      else reject(outcome ?? new Failure(`The watchdog has died, ${fateOf(ordered, leader)}.`));
     });
   }).finally(() => listening.unsubscribe());
+}
+
+function fateOf(ordered: boolean, leader: number | undefined): string {
+  if (leader) return 'so the command was killed';
+  return ordered ? 'just as it started the command, which may be running without the lock' : 'so nothing was run';
 }
 
 function cannotStart(file: string | undefined, code: string | undefined): Failure {

@@ -92,6 +92,11 @@ function describe(kind: 'lock' | 'semaphore', line: readonly Contender[]): Statu
     kind,
     facts: { holders, waiters },
     summary: `${shared ? 'read-write lock' : kind}, ${count(holders.length, 'holder')}, ${count(waiters.length, 'waiter')}`,
-    rows: line.map((it) => [it.holds ? 'holder' : 'waiter', nameOf(it), age(it.since), shared ? it.kind : '']),
+    rows: line.map((it) => [
+      it.holds ? 'holder' : 'waiter',
+      nameOf(it),
+      age(it.since),
+      shared ? (it.kind === 'read' ? 'read' : 'write') : '',
+    ]),
   };
 }
