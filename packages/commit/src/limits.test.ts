@@ -72,6 +72,22 @@ describe('beside other transactions', () => {
     });
   });
 
+  it('once a crowd has gone, and nothing is announced any more, a site notices a transaction at once', () => {
+    staged((stage) => {
+      const { site, coordinator, at, flush } = stage;
+      const session = crowd(stage, 250);
+      const a = site('a');
+      flush();
+      const run = (id: string) => coordinator({ sites: ['a'], id, timeoutMs: 10 }, 1, session);
+      at(0, () => run('first'));
+      at(100, () => run('announced'));
+      at(200, () => range(250).forEach((open) => session.rx.delete(`${PATH}/open-${open}`).subscribe()));
+      at(300, () => run('alone'));
+      flush();
+      expect(a.decisions).toEqual(['first', 'announced', 'alone'].map((id) => ({ id, outcome: 'commit' })));
+    });
+  });
+
   it('an announcement that is refused, or is no name, harms nobody', () => {
     staged((stage) => {
       const { ensemble, site, coordinator, flush } = stage;

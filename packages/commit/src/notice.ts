@@ -52,9 +52,9 @@ export function announce(session: Session, folder: string, name: string): Observ
 
 /**
  * Step 1. Emits the names in the folder at first, and then batches that hold each new one, among others. A name that
- * was there before may have gone and come back.
+ * was there before may have gone and come back. `size$` is how many of them are still there, now and as they go.
  */
-export function namesIn(session: Session, folder: string): Observable<readonly string[]> {
+export function namesIn(session: Session, folder: string, size$: Observable<number>): Observable<readonly string[]> {
   return defer(() => {
     /** What the site has heard of the announcements since its last listing. */
     const heard = new BehaviorSubject<'none' | 'all' | 'some'>('none');
@@ -62,7 +62,9 @@ export function namesIn(session: Session, folder: string): Observable<readonly s
       tap(({ skipped }) => heard.next(skipped || heard.value === 'some' ? 'some' : 'all')),
       map(({ names }) => names),
     );
-    const trust$ = timer(TRUST_MS).pipe(takeUntil(heard.pipe(filter((it) => it !== 'all'))), ignoreElements());
+    // The announcements stop when the crowd has gone.
+    const doubt$ = merge(heard.pipe(filter((it) => it !== 'all')), size$.pipe(filter((size) => size <= CROWD)));
+    const trust$ = timer(TRUST_MS).pipe(takeUntil(doubt$), ignoreElements());
     const untilMade$ = watchExists(session, folder).pipe(
       takeWhile((exists) => !exists),
       ignoreElements(),

@@ -1,5 +1,5 @@
 import type { Session } from '@rxkeeper/core';
-import { defer, finalize, from, mergeMap, type Observable } from 'rxjs';
+import { defer, from, map, mergeMap, type Observable, startWith, Subject, tap } from 'rxjs';
 import { follow } from './follow';
 import { COORDINATORS, layoutOf } from './layout';
 import { namesIn } from './notice';
@@ -18,11 +18,23 @@ export function participate<T>(session: Session, path: string, options: Particip
   return defer(() => {
     const site = siteOf(session, options);
     const followed = new Set([COORDINATORS]);
+    const gone = new Subject<void>();
+    const size$ = gone.pipe(
+      startWith(undefined),
+      map(() => followed.size),
+    );
     const start = (name: string, leftOver: boolean): Observable<Decision> => {
       followed.add(name);
-      return follow(site, layoutOf(path, name), leftOver).pipe(finalize(() => followed.delete(name)));
+      return follow(site, layoutOf(path, name), leftOver).pipe(
+        tap({
+          complete() {
+            followed.delete(name);
+            gone.next();
+          },
+        }),
+      );
     };
-    return namesIn(session, path).pipe(
+    return namesIn(session, path, size$).pipe(
       mergeMap((names, index) =>
         from(names.filter((name) => !followed.has(name)).sort()).pipe(mergeMap((name) => start(name, index === 0))),
       ),
