@@ -1,41 +1,12 @@
-import { execFileSync } from 'node:child_process';
-import { mkdtempSync, rmSync } from 'node:fs';
-import { tmpdir } from 'node:os';
-import { join } from 'node:path';
 import * as today from 'rxkeeper';
-import { buildSync } from 'esbuild';
 import { asyncScheduler, defer, finalize, map, type Observable, retry, timer } from 'rxjs';
 import { numbers, scene } from '../../../packages/queues/test/stage';
+import { loadRelease } from '../../support/released';
 
-const RELEASE = '016993e2ca66aee59f1a83c3b164becec8bb0c67';
 type Library = Pick<typeof today, 'connect' | 'enqueue' | 'processItems' | 'queueItems' | 'priorityQueueItems'>;
 
-/** Core and queues of release 0.1.0, from the repository's history. They share this file's RxJS, and so its clock. */
-function loadRelease(): Library {
-  const folder = mkdtempSync(join(tmpdir(), 'rxkeeper-release-'));
-  try {
-    const sources = ['packages/core/src', 'packages/queues/src'];
-    const archive = execFileSync('git', ['archive', RELEASE, ...sources], { cwd: join(__dirname, '../../..') });
-    execFileSync('tar', ['-x', '-C', folder], { input: archive });
-    const { outputFiles } = buildSync({
-      stdin: { contents: sources.map((it) => `export * from './${it}';`).join('\n'), resolveDir: folder },
-      alias: { '@rxkeeper/core': join(folder, sources[0]) },
-      external: ['rxjs', 'zod', 'zookeeper'],
-      tsconfigRaw: { compilerOptions: { useDefineForClassFields: false } },
-      bundle: true,
-      platform: 'node',
-      write: false,
-    });
-    const module = { exports: {} };
-    (new Function('module', 'require', outputFiles[0].text) as (...args: unknown[]) => void)(module, require);
-    return module.exports as Library;
-  } finally {
-    rmSync(folder, { recursive: true });
-  }
-}
-
 let released: Library;
-beforeAll(() => void (released = loadRelease()));
+beforeAll(() => void (released = loadRelease('queues')));
 
 test.each([1, 2, 3, 4, 5, 6])(
   'consumers of release 0.1.0 and of today share a queue through faults (seed %i)',

@@ -1,6 +1,7 @@
 import { coordinate, type Decision, participate, type ParticipateOptions, type Transaction } from '@rxkeeper/commit';
 import { hasCode } from '@rxkeeper/core';
-import { distinct, filter, map, type ObservableInput, tap } from 'rxjs';
+import { retryIdempotent, tolerate } from '@rxkeeper/core/toolkit';
+import { concat, distinct, filter, map, mergeMap, type Observable, type ObservableInput, range, tap } from 'rxjs';
 import type { Cast } from '../harness/cast';
 import type { Peer } from '../harness/peer';
 import type { Scenario } from '../harness/run-seed';
@@ -22,13 +23,21 @@ interface Course {
 }
 
 export const commitScenario: Scenario = {
-  expects: { commits: 60, aborts: 40, 'coordinators lost': 5, 'outcomes applied after a restart': 10, 'lost sets': 10 },
+  expects: {
+    commits: 60,
+    aborts: 40,
+    'coordinators lost': 5,
+    'outcomes applied after a restart': 10,
+    'lost sets': 10,
+    announcements: 2,
+  },
   setUp(world, cast) {
     const { dice } = world;
     const courses = new Courses(world);
     const hosts = cast.hosts('site', dice.between(2, 3));
 
     const deposed = deposeCoordinators(world, cast);
+    if (dice.chance(0.04)) addCrowd(world, cast);
 
     for (const host of hosts) {
       const handlers = handlersOf(world, courses, host.name);
@@ -54,11 +63,31 @@ export const commitScenario: Scenario = {
         }
       });
     }
-    const unfinished = (): string | undefined => world.children(PATH).find((name) => name !== 'coordinators');
+    const unfinished = (): string | undefined => world.children(PATH).find((name) => name.startsWith('tx'));
     cast.awaits(() => unfinished() !== undefined);
     world.eventually('no finished transaction is left', () => unfinished() && `\n${world.ensemble.tree(PATH)}`);
   },
 };
+
+/** Fills the folder with transactions for a site that never comes, so that new ones are announced. Some may go again. */
+function addCrowd(world: World, cast: Cast): void {
+  const record = '{"version":1,"guid":"g","sites":["absent"]}\n1';
+  const each = (count: number, request: (path: string) => Observable<unknown>): Observable<unknown> =>
+    range(0, count).pipe(
+      mergeMap((at) => request(`${PATH}/open${at}`).pipe(retryIdempotent(), tolerate('NODE_EXISTS', 'NO_NODE'))),
+    );
+  world.changes.subscribe(({ type, path }) => {
+    if (type === 'set' && path === `${PATH}/coordinators`) world.count('announcements');
+  });
+  cast.repeat(cast.host('crowd'), 1, ({ session: { rx } }) =>
+    concat(
+      rx.create(PATH).pipe(retryIdempotent(), tolerate('NODE_EXISTS')),
+      each(210, (path) => rx.create(path, record)),
+      world.pause(TIMEOUT_MS),
+      each(world.dice.pick([0, 0, 120]), (path) => rx.delete(path)),
+    ),
+  );
+}
 
 /** Deleting a live coordinator's node makes a site decide beside it. Returns the transactions where that happened. */
 function deposeCoordinators(world: World, cast: Cast): ReadonlySet<string> {
