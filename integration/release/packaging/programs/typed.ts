@@ -30,8 +30,13 @@ export async function read(): Promise<string> {
   return (await session.get('/job')).data.toString('utf8');
 }
 
-export const wrapRun = <T>(zk: Client, work: () => Promise<T> | T): Promise<T> => zk.run(work);
-export const wrapStream = <T>(zk: Client, use: () => Observable<T> | Promise<T>): Observable<T> => zk.stream(use);
+export function wrapRun<T>(zk: Client, work: () => Promise<T> | T): Promise<T> {
+  return zk.run(work);
+}
+
+export function wrapStream<T>(zk: Client, use: () => Observable<T> | Promise<T>): Observable<T> {
+  return zk.stream(use);
+}
 
 export async function misuse(zk: Client): Promise<void> {
   // @ts-expect-error: run does not subscribe
