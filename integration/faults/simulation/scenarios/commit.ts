@@ -1,7 +1,18 @@
 import { coordinate, type Decision, participate, type ParticipateOptions, type Transaction } from '@rxkeeper/commit';
 import { hasCode } from '@rxkeeper/core';
-import { retryIdempotent, tolerate } from '@rxkeeper/core/toolkit';
-import { concat, distinct, filter, map, mergeMap, type Observable, type ObservableInput, range, tap } from 'rxjs';
+import { tolerate } from '@rxkeeper/core/toolkit';
+import {
+  concat,
+  distinct,
+  filter,
+  map,
+  merge,
+  mergeMap,
+  type Observable,
+  type ObservableInput,
+  range,
+  tap,
+} from 'rxjs';
 import type { Cast } from '../harness/cast';
 import type { Peer } from '../harness/peer';
 import type { Scenario } from '../harness/run-seed';
@@ -37,7 +48,7 @@ export const commitScenario: Scenario = {
     const hosts = cast.hosts('site', dice.between(2, 3));
 
     const deposed = deposeCoordinators(world, cast);
-    if (dice.chance(0.04)) addCrowd(world, cast);
+    if (dice.chance(0.04)) addCrowd(world);
 
     for (const host of hosts) {
       const handlers = handlersOf(world, courses, host.name);
@@ -69,24 +80,26 @@ export const commitScenario: Scenario = {
   },
 };
 
-/** Fills the folder with transactions for a site that never comes, so that new ones are announced. Some may go again. */
-function addCrowd(world: World, cast: Cast): void {
-  const record = '{"version":1,"guid":"g","sites":["absent"]}\n1';
+/**
+ * Fills the folder with transactions for a site that never comes, so that new ones are announced. Some may go again. No
+ * fault strikes this session, so the crowd is there from the start.
+ */
+function addCrowd(world: World): void {
+  const session = world.ensemble.connect();
+  const { rx } = session;
   const each = (count: number, request: (path: string) => Observable<unknown>): Observable<unknown> =>
-    range(0, count).pipe(
-      mergeMap((at) => request(`${PATH}/open${at}`).pipe(retryIdempotent(), tolerate('NODE_EXISTS', 'NO_NODE'))),
-    );
+    range(0, count).pipe(mergeMap((at) => request(`${PATH}/open${at}`)));
   world.changes.subscribe(({ type, path }) => {
     if (type === 'set' && path === `${PATH}/coordinators`) world.count('announcements');
   });
-  cast.repeat(cast.host('crowd'), 1, ({ session: { rx } }) =>
-    concat(
-      rx.create(PATH).pipe(retryIdempotent(), tolerate('NODE_EXISTS')),
-      each(210, (path) => rx.create(path, record)),
-      world.pause(TIMEOUT_MS),
-      each(world.dice.pick([0, 0, 120]), (path) => rx.delete(path)),
+  concat(
+    merge(
+      rx.create(PATH).pipe(tolerate('NODE_EXISTS')),
+      each(210, (path) => rx.create(path, '{"version":1,"guid":"g","sites":["absent"]}\n1')),
     ),
-  );
+    world.pause(),
+    each(world.dice.pick([0, 0, 120]), (path) => rx.delete(path)),
+  ).subscribe({ complete: () => void session.close() });
 }
 
 /** Deleting a live coordinator's node makes a site decide beside it. Returns the transactions where that happened. */
