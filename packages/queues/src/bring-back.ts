@@ -76,8 +76,10 @@ function moveAll(queue: Folder, claims: Claims, batch: readonly Exile[]): Observ
           if (!won.includes(name)) return of(refusal ?? 'busy');
           const copy = found.copies[at];
           if (!isNode(copy) || !found.stat) return giveUp(isNode(copy) ? 'gone' : (copy ?? 'gone'));
-          const back = found.present.some((other) => other.id === id && other.name !== name);
-          const writes = homeward(folder, exile, back ? undefined : copy.data, found.originals[at], found.stat, at);
+          const original = found.originals[at];
+          // Whoever deletes an original makes the item anew, as another may be dropping its copy for that original.
+          const back = !original && found.present.some((other) => other.id === id);
+          const writes = homeward(folder, exile, back ? undefined : copy.data, original, found.stat, at);
           return claims.settle({ name, writes }).pipe(
             map((done): Homecoming => (done ? 'moved' : 'busy')),
             catchError((error: unknown) =>

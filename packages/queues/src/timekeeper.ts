@@ -8,7 +8,7 @@ import {
   distinctUntilChanged,
   EMPTY,
   finalize,
-  first,
+  ignoreElements,
   map,
   merge,
   mergeMap,
@@ -21,8 +21,9 @@ import {
   tap,
   throwError,
   timer,
+  toArray,
 } from 'rxjs';
-import { bringBack } from './bring-back';
+import { bringBack, type Homecoming } from './bring-back';
 import { type Delayed, delayedOf, pathIn } from './layout';
 import type { Queue } from './queue';
 
@@ -54,40 +55,56 @@ export function keepTime(queue: Queue, stoodIn: Pick<Observer<void>, 'next'>): O
     catchError((error: unknown) => (isFatal(error) ? throwError(() => error) : of(STAND_IN))),
     distinctUntilChanged(),
   );
+  const reported = new Set<string | undefined>();
+  const report = (refusal: ZooKeeperError): void => {
+    // Each try has a new sequence number.
+    const item = refusal.path?.replace(/\d{10}$/, '');
+    if (reported.has(item)) return;
+    reported.add(item);
+    queue.reportInvalid(refusal);
+  };
   const follow = (pace: Pace): Observable<unknown> =>
-    untilChanged(queue, pace, () => pace === STAND_IN && stoodIn.next()).pipe(repeat());
+    untilChanged(queue, pace).pipe(
+      repeat(),
+      tap((outcomes) => {
+        outcomes.filter((it) => typeof it === 'object').forEach(report);
+        if (pace === STAND_IN && outcomes.includes('moved')) stoodIn.next();
+      }),
+    );
   return watchExists(session, pathIn(folder, 'claims/delayed')).pipe(
     switchMap((exists) => (exists ? pace$.pipe(switchMap(follow)) : EMPTY)),
   );
 }
 
 /** Lists the delayed items and brings back those that come due, until the listing is out of date. */
-function untilChanged(queue: Queue, pace: Pace, acted: () => void): Observable<unknown> {
+function untilChanged(queue: Queue, pace: Pace): Observable<Homecoming[]> {
   const { session, folder } = queue;
   const path = pathIn(folder, 'claims/delayed');
-  const report = (outcome: string | ZooKeeperError): unknown =>
-    typeof outcome === 'object' && queue.reportInvalid(outcome);
-  const bringDue = (delayed: readonly Delayed[]): Observable<unknown> => {
-    const exiles = dueAt(asyncScheduler.now(), delayed).map((it) => ({ ...it, path: childPath(path, it.name) }));
-    return bringBack(queue, exiles).pipe(tap({ next: report, complete: acted }));
-  };
-
   return defer(() => {
     const changed = new AsyncSubject<void>();
     return childrenUntilChanged(session, path).pipe(
       finalize(() => (changed.next(), changed.complete())),
       mergeMap((listing) => {
-        if (!listing) return timer(STAND_IN.spacingMs(0));
+        if (!listing) return pause(STAND_IN.spacingMs(0));
         const delayed = delayedOf(listing.names);
-        const firstDue = delayed.reduce((least, { due }) => Math.min(least, due), Infinity);
+        let triedAt = -Infinity;
+        const nextDue = (): number =>
+          pace.lagMs + delayed.reduce((least, { due }) => (due > triedAt ? Math.min(least, due) : least), Infinity);
+        const bring$ = defer(() => {
+          triedAt = asyncScheduler.now();
+          const exiles = dueAt(triedAt, delayed).map((it) => ({ ...it, path: childPath(path, it.name) }));
+          return bringBack(queue, exiles).pipe(toArray());
+        });
         // If nothing changes, the items were claimed or refused. So it tries again, ever more seldom.
-        const due$ = whenPast(firstDue + pace.lagMs).pipe(
+        const retry = (tries: number): Observable<unknown> =>
+          whenPast(Math.min(nextDue(), asyncScheduler.now() + Math.min(50 * 2 ** tries, 5000))).pipe(
+            takeUntil(changed),
+          );
+        const due$ = whenPast(nextDue()).pipe(
           takeUntil(changed),
-          mergeMap(() => bringDue(delayed)),
-          repeat({ delay: (tries) => timer(Math.min(50 * 2 ** tries, 5000)).pipe(takeUntil(changed)) }),
+          mergeMap(() => bring$.pipe(repeat({ delay: retry }))),
         );
-        const spacingMs = pace.spacingMs(listing.names.length);
-        return merge(delayed.length > 0 ? due$ : EMPTY, spacingMs > 0 ? timer(spacingMs) : EMPTY);
+        return merge(delayed.length > 0 ? due$ : EMPTY, pause(pace.spacingMs(listing.names.length)));
       }),
     );
   });
@@ -97,10 +114,17 @@ function dueAt(now: number, delayed: readonly Delayed[]): Delayed[] {
   return delayed.filter(({ due }) => due <= now).sort((a, b) => a.due - b.due || a.entry.sequence - b.entry.sequence);
 }
 
-/** A timer can fire early by the wall clock. */
+function pause(ms: number): Observable<never> {
+  return ms > 0 ? timer(ms).pipe(ignoreElements()) : EMPTY;
+}
+
+/**
+ * Emits at once if `time` has passed: in a busy folder, the next change would cancel even the shortest timer. It looks
+ * again after a timer, which can fire early by the wall clock.
+ */
 function whenPast(time: number): Observable<unknown> {
-  return defer(() => timer(Math.min(Math.max(0, time - asyncScheduler.now()), MAX_TIMER_MS))).pipe(
-    repeat(),
-    first(() => asyncScheduler.now() >= time),
-  );
+  return defer(() => {
+    const left = time - asyncScheduler.now();
+    return left > 0 ? timer(Math.min(left, MAX_TIMER_MS)).pipe(mergeMap(() => whenPast(time))) : of(0);
+  });
 }
