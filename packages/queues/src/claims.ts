@@ -105,6 +105,11 @@ export class Claims {
     return this.settler.settle(settlement);
   }
 
+  /** Sends the settlements that wait to share a request. */
+  flush(): void {
+    this.settler.flush();
+  }
+
   /** Removes the claim and writes nothing. A claim that may not be removed stays until the session ends. */
   drop(name: string): Observable<unknown> {
     const outcome = this.settle({ name, writes: [] });
@@ -173,7 +178,7 @@ export class Claims {
       map((won): Outcome => ({ won, late })),
       catchError((error: ZooKeeperError) => {
         if (isFatal(error)) throw error;
-        return of({ won: [], refusal: hasCode(error, 'NODE_EXISTS', 'NO_NODE') ? undefined : error });
+        return of({ won: [], late, refusal: hasCode(error, 'NODE_EXISTS', 'NO_NODE') ? undefined : error });
       }),
     );
   }
@@ -203,7 +208,7 @@ export class Claims {
     const doubt = (connected: boolean): void => {
       if (!connected) for (const claim of this.own.values()) claim.sure = false;
     };
-    attending.add(beforeClose(session).subscribe(() => this.settler.flush()));
+    attending.add(beforeClose(session).subscribe(() => this.flush()));
     attending.add(watchConnected(session).subscribe({ next: doubt, error: () => attending.unsubscribe() }));
   }
 

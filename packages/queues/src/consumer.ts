@@ -1,5 +1,5 @@
 import { hasCode, type Operation, watchExists, ZooKeeperError } from '@rxkeeper/core';
-import { catchUp, childPath, readAll } from '@rxkeeper/core/toolkit';
+import { catchUp, childPath, hasMulti, readAll } from '@rxkeeper/core/toolkit';
 import {
   asyncScheduler,
   defer,
@@ -24,7 +24,7 @@ import { Listings } from './listings';
 import type { Outlet } from './outlet';
 import * as outlook from './outlook';
 import type { Owner, Queue } from './queue';
-import { isNode, readItems } from './read-items';
+import { isNode, type Read, readItems } from './read-items';
 import { sweepCounts, sweepReasons } from './sweep';
 import { keepTime } from './timekeeper';
 import { ensureFolder } from './writes';
@@ -63,7 +63,12 @@ export class Consumer<T> {
   }
 
   start(): void {
-    const step$ = defer(() => this[outlook.nextStep(this.view, this.cramped ? 0 : this.room, this.listings.changed)]());
+    const step$ = defer(() => {
+      const step = outlook.nextStep(this.view, this.cramped ? 0 : this.room, this.listings.changed);
+      // Acks that are sent now make room for this round already.
+      if (step !== 'wait') this.claims.flush();
+      return this[step]();
+    });
     this.run(this.prepare().pipe(mergeMap(() => merge(step$.pipe(repeat()), keepTime(this.queue, this.urged)))));
   }
 
@@ -97,13 +102,18 @@ export class Consumer<T> {
 
   /** Line 3. */
   private glance(): Observable<unknown> {
-    const { session, folder } = this.queue;
-    const paths = this.view.rivals ? [pathIn(folder, 'claims'), folder] : [folder];
     this.roomSeen = this.room;
-    return readAll(session, paths).pipe(
-      map((nodes) => nodes.map((node) => (isNode(node) ? node : undefined))),
-      tap((nodes) => (this.view = outlook.afterGlance(this.view, nodes.at(-1), nodes.at(-2)))),
-    );
+    return readAll(this.queue.session, this.folders()).pipe(tap((reads) => this.see(reads)));
+  }
+
+  private folders(): string[] {
+    const { folder } = this.queue;
+    return this.view.rivals ? [pathIn(folder, 'claims'), folder] : [folder];
+  }
+
+  private see(folders: readonly Read[]): void {
+    const nodes = folders.map((node) => (isNode(node) ? node : undefined));
+    this.view = outlook.afterGlance(this.view, nodes.at(-1), nodes.at(-2));
   }
 
   /** Line 4. It is seen through even if the consumer stops, as only the outcome tells what there is to give back. */
@@ -113,17 +123,22 @@ export class Consumer<T> {
     const names = batch.entries.map(({ name }) => name);
     const along = names.map((name): Operation => ({ op: 'check', path: childPath(queue.folder, name) }));
     if (batch.bookmark) along.push({ op: 'set', path: pathIn(queue.folder, 'claims'), data: batch.bookmark });
+    // Where it costs no request, a glance goes with the claim, in case that is lost.
+    const folders = view.rivals && hasMulti(queue.session) ? this.folders() : [];
+    this.roomSeen = this.room;
 
     return new Observable((step) => {
-      this.claims.take(names, along, readItems(queue, batch.entries)).subscribe({
-        next: ({ won, refusal, found }) => {
+      this.claims.take(names, along, readItems(queue, batch.entries, folders)).subscribe({
+        next: ({ won, refusal, late, found }) => {
           // What lies behind a claim that was refused goes back, as if it were missing, so as not to overtake.
           const gap = refusal ? names.findIndex((name) => !won.includes(name)) : Infinity;
-          const mine = found
+          const mine = found.items
             .map((it, at) => (at < gap ? it : { ...it, item: undefined }))
             .filter(({ entry }) => won.includes(entry.name));
           const present = mine.filter(({ item }) => item).length;
-          this.view = outlook.afterClaim(this.view, batch, won.length, present);
+          const glanced = folders.length > 0 && won.length === 0 && !late;
+          this.view = outlook.afterClaim(this.view, batch, won.length, present, glanced);
+          if (glanced && this.view.sight === 'old') this.see(found.beside);
           // Without rivals, a loss means that an item has vanished, and it may have left a count.
           if (!view.rivals && present < names.length) this.sweptAt = -Infinity;
           if (refusal) this.refused(refusal);

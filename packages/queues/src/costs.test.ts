@@ -53,34 +53,45 @@ test('idle consumers send nothing, and neither do delayed items cost anything wh
     expect(shares.flat()).toHaveLength(608);
   }));
 
-test('a lone consumer takes an item in three requests and one round trip', () =>
+test.each([
+  [1, 100, 3],
+  [64, 10, 5],
+])('a lone consumer takes %i items in each round trip', (prefetch, rounds, requests) =>
   scene(
     (it) => {
-      void enqueueAll(it.b, '/q', numbers(100));
+      void enqueueAll(it.b, '/q', numbers(prefetch * rounds));
       let times: number[] = [];
-      it.at(100, () => (times = collect(queueItems(it.a, '/q').pipe(processItems(() => of(asyncScheduler.now()))))));
+      const work = processItems(() => of(asyncScheduler.now()));
+      it.at(100, () => (times = collect(queueItems(it.a, '/q', { prefetch }).pipe(work))));
       it.flush();
-      expect(times[99]! - times[0]!).toBe(99 * 2);
-      expect(sentBy(it, [it.a])).toBeLessThan(3 * 100 + 20);
+      expect(times[prefetch * rounds - 1]! - times[0]!).toBe((rounds - 1) * 2);
+      expect(sentBy(it, [it.a])).toBeLessThan(requests * rounds + 20);
     },
     { latencyMs: 1 },
-  ));
+  ),
+);
 
-test('8 consumers are at least 6 times as fast as one', () => {
-  const rate = (count: number): number => {
-    let last = 0;
-    scene((it) => {
-      void enqueueAll(it.a, '/q', numbers(100 * count));
-      const work = processItems(() => timer(80).pipe(map(() => (last = asyncScheduler.now()))));
-      it.at(100, () =>
-        connectAll(it, count).map((session) => collect(queueItems(session, '/q', { prefetch: 4 }).pipe(work))),
-      );
-      it.flush();
-    }, LIFELIKE);
-    return count / (last - 100);
-  };
-  expect(rate(8) / rate(1)).toBeGreaterThanOrEqual(6);
-});
+test.each([
+  { count: 8, gain: 6, prefetch: 4, handlerMs: 20 },
+  { count: 4, gain: 2.7, prefetch: 1, handlerMs: 5 },
+])(
+  '$count consumers are at least $gain times as fast as one, at $handlerMs ms',
+  ({ count, gain, prefetch, handlerMs }) => {
+    const rate = (consumers: number): number => {
+      let last = 0;
+      scene((it) => {
+        void enqueueAll(it.a, '/q', numbers(100 * consumers));
+        const work = processItems(() => timer(handlerMs).pipe(map(() => (last = asyncScheduler.now()))));
+        it.at(100, () =>
+          connectAll(it, consumers).map((session) => collect(queueItems(session, '/q', { prefetch }).pipe(work))),
+        );
+        it.flush();
+      }, LIFELIKE);
+      return consumers / (last - 100);
+    };
+    expect(rate(count) / rate(1)).toBeGreaterThanOrEqual(gain);
+  },
+);
 
 describe('when an idle consumer is black-holed', () => {
   const options = { latencyMs: 1, containerCheckIntervalMs: 60_000 };

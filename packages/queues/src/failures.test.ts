@@ -7,6 +7,7 @@ import {
   enqueueAll,
   processItems,
   queueCounts,
+  type QueueItem,
   queueItems,
   redrive,
   watchQueueSize,
@@ -72,6 +73,17 @@ describe.each([false, true])('with a basic driver: %s', (basicDriver) => {
       at(70_000, () => put('c'));
       flush();
       expect([log, claims(), children('/q/attempts')]).toEqual([['a1@2', 'b1@2', 'a2@12', 'c1@70000'], [], []]);
+    }));
+
+  test('a claim that is deleted during such a wait does not cost the next consumer its own', () =>
+    play(({ a, b, at, claims, flush }) => {
+      void enqueue(b, '/q', 'a', { ephemeral: true });
+      at(1, () => collect(queueItems(a, '/q', { backoff: {} }).pipe(take(1), failingA([]))));
+      let theirs: QueueItem<unknown>[] = [];
+      at(2, () => (theirs = collect(queueItems(b, '/q').pipe(take(1)))));
+      at(500, () => b.rx.delete(`/q/claims/${claims()[0]}`).subscribe());
+      flush();
+      expect([theirs.map((item) => item.isValid()), claims().length]).toEqual([[true], 1]);
     }));
 
   test('without backoff, a handler that merely failed holds up nobody', () =>

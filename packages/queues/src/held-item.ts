@@ -202,6 +202,8 @@ export class HeldItem {
       merge(close$, watchConnected(session)).pipe(ignoreElements()),
       timer(Math.max(0, due - asyncScheduler.now())),
       whenDraining(session),
+      // Or the release would delete the next consumer's claim.
+      this.claims.whenLost(this.entry.name),
     )
       .pipe(take(1))
       .subscribe({ next: release, error: release });

@@ -46,9 +46,14 @@ test('a bookmark from before the listing is not heeded', () => {
 });
 
 test('a lost claim leads to the line, and only a second loss of that item to a listing', () => {
-  const lose = (outlook: Outlook): Outlook => afterClaim(outlook, nextBatch(outlook, 2), 0, 0);
+  const lose = (outlook: Outlook): Outlook => afterClaim(outlook, nextBatch(outlook, 2), 0, 0, false);
   expect([lose(listed), lose(lose(listed))]).toMatchObject([
     { place: 'due', sight: 'old' },
     { place: 'due', sight: 'lost' },
   ]);
+});
+
+test('a claim that is lost with a glance behind it is tried twice more before the line', () => {
+  const lose = (outlook: Outlook): Outlook => afterClaim(outlook, nextBatch(outlook, 2), 0, 0, true);
+  expect([lose(lose(listed)).place, lose(lose(lose(listed))).place]).toEqual(['none', 'due']);
 });

@@ -7,6 +7,11 @@ import { creationsIn, type Entry, entriesOf, entryOf, type Order, type Position 
 /** A vanished item can hide a returned one from a glance. Listing after this share bounds the wait, at a linear cost. */
 const SHARE_PER_LISTING = 1 / 8;
 
+/** Trying again takes one round trip and a turn in the line two, but the line wastes no requests. */
+const MAX_RETRIES = 2;
+/** A larger claim is dear to lose, and one turn serves all its items. */
+const MAX_RETRIED_ITEMS = 4;
+
 /** The children of `claims`, and those of the queue's folder no earlier. */
 export interface Survey {
   readonly claims: Listing;
@@ -27,6 +32,8 @@ export interface Outlook {
   readonly taken: number;
   /** The first item of the last claim, if that was lost. */
   readonly missed?: Entry;
+  /** How many claims in a row were lost. */
+  readonly losses: number;
   /** The two folders at that listing, and how many of their children offset the count of unclaimed items. */
   readonly listed?: { readonly claims: Stat; readonly items: Stat; readonly offset: number };
   /** `lost`: only a listing can tell what is next. `fresh`: it has looked just now. */
@@ -40,7 +47,18 @@ export interface Outlook {
 export type Step = 'wait' | 'join' | 'list' | 'glance' | 'claim';
 
 export function firstOutlook(order: Order, overtaking: boolean): Outlook {
-  return { order, overtaking, free: [], next: 0, returned: [], taken: 0, sight: 'lost', rivals: false, place: 'none' };
+  return {
+    order,
+    overtaking,
+    free: [],
+    next: 0,
+    returned: [],
+    taken: 0,
+    losses: 0,
+    sight: 'lost',
+    rivals: false,
+    place: 'none',
+  };
 }
 
 /** @param changed Whether a listing now could differ from the last. */
@@ -110,23 +128,32 @@ export function nextBatch({ order, free, next, returned, rivals }: Outlook, room
 }
 
 /**
- * Lines 4 and 5. One that was first of many goes back to the line, as does one that lost.
+ * Lines 4 and 5. One that was first of many goes back to the line, as does one that keeps losing.
  *
  * @param found How many of the claims that were `won` had an item behind them.
+ * @param glanced Whether the claim was lost, and a glance behind it tells where to try again.
  */
-export function afterClaim(outlook: Outlook, { entries, next }: Batch, won: number, found: number): Outlook {
+export function afterClaim(
+  outlook: Outlook,
+  { entries, next }: Batch,
+  won: number,
+  found: number,
+  glanced: boolean,
+): Outlook {
   const lost = found < entries.length;
-  const { place } = outlook;
+  const losses = lost ? outlook.losses + 1 : 0;
+  const retries = glanced && entries.length <= MAX_RETRIED_ITEMS ? MAX_RETRIES : 0;
   return {
     ...outlook,
     next: won > 0 ? next : outlook.next,
     returned: outlook.returned.filter((entry) => !entries.includes(entry)),
     taken: outlook.taken + won,
+    losses,
     missed: lost ? entries[0] : undefined,
     // To lose the same item twice is no race: the picture is wrong.
     sight: lost && outlook.missed === entries[0] ? 'lost' : 'old',
     rivals: outlook.rivals || lost,
-    place: lost || place === 'first of many' ? 'due' : 'none',
+    place: losses > retries || outlook.place === 'first of many' ? 'due' : 'none',
   };
 }
 

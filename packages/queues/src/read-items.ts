@@ -18,11 +18,22 @@ export function isNode(read: Read): read is NodeData {
   return read !== undefined && 'stat' in read;
 }
 
-/** Reads items, and their counts if the consumer keeps any. */
-export function readItems({ session, folder, counts }: Queue, entries: readonly Entry[]): Observable<Found[]> {
+/** Reads items, and their counts if the consumer keeps any. The nodes at `beside` share the request. */
+export function readItems(
+  { session, folder, counts }: Queue,
+  entries: readonly Entry[],
+  beside: readonly string[],
+): Observable<{ items: Found[]; beside: Read[] }> {
   const items = entries.map(({ name }) => childPath(folder, name));
   const paths = counts ? [...items, ...entries.map(({ name }) => pathIn(folder, 'attempts', name))] : items;
-  return readAll(session, paths).pipe(
-    map((nodes) => entries.map((entry, at) => ({ entry, item: nodes[at], count: nodes[entries.length + at] }))),
+  return readAll(session, [...paths, ...beside]).pipe(
+    map((nodes) => ({
+      items: entries.map((entry, at) => ({
+        entry,
+        item: nodes[at],
+        count: counts ? nodes[entries.length + at] : undefined,
+      })),
+      beside: nodes.slice(paths.length),
+    })),
   );
 }
