@@ -59,6 +59,10 @@ describe('TLS', () => {
     expect(opening).toThrow(expect.objectContaining({ code: 'INVALID_ARGUMENT' }));
     expect(opening).toThrow(/^(?!.*secret).*contents of the files/);
   });
+
+  test.each([['ca.pem'], [['ca.pem']]])('the name of a file as the ca, %j, is refused at once', (ca) => {
+    expect(() => open(server.connectString, { tls: tls({ ca }) })).toThrow(/ca holds no certificate.*not its name/);
+  });
 });
 
 describe('SASL', () => {

@@ -25,8 +25,16 @@ const BY_CODE: Partial<Record<ErrorCode, number>> = {
   NO_AUTH: EXIT.refused,
 };
 
-/** The library's advice to programmers, which an operator cannot follow. */
-const ADVICE = / Its ephemeral nodes and watches are lost;.*$|the contents of the files, not their names, and /;
+/** The library's advice to programmers, and what an operator can do in its place. */
+const ADVICE: readonly (readonly [string | RegExp, string])[] = [
+  [/ Its ephemeral nodes and watches are lost;.*$|the contents of the files, not their names, and /, ''],
+  [/set the tls option/g, 'add --tls or --tls-ca'],
+  [/check tls\.cert and tls\.key/g, 'check --tls-cert and --tls-key'],
+  [/check tls\.(ca|servername)/g, 'check --tls-$1'],
+  ['Check the auth and sasl options', 'Check the login: --sasl-user and its password, --kerberos or --digest-file'],
+  ["check the session's auth, sasl and acl options", 'check the login, such as --sasl-user, and --acl'],
+  ['raise timeoutMs', 'raise --timeout'],
+];
 
 /** A failure that the command line itself has found. */
 export class Failure extends Error {
@@ -44,7 +52,8 @@ export function misuse(message: string): Failure {
 }
 
 export function messageOf(error: unknown): string {
-  return error instanceof Error ? error.message.replace(ADVICE, '') : String(error);
+  if (!(error instanceof Error)) return String(error);
+  return ADVICE.reduce((message, [advice, instead]) => message.replace(advice, instead), error.message);
 }
 
 /** Says in one line what went wrong, and gives the status to exit with. */

@@ -317,3 +317,18 @@ describe('close', () => {
     expect(outcomes).toEqual([[failure('SESSION_CLOSED')], [undefined]]);
   });
 });
+
+describe('its advice', () => {
+  it('tells someone who passes it as a session to use run', async () => {
+    await expect(firstValueFrom(watchData(client as never, '/n'))).rejects.toThrow('client.run((session) =>');
+  });
+
+  it('does not tell anyone to open the session that it opens itself', async () => {
+    const unheard = createClient(ensemble.options);
+    await pass(1);
+    ensemble.expire(unheard);
+    await pass(1);
+    expect(warn.mock.calls.map(String)).toEqual([expect.stringMatching(/keeps trying.*The session has expired\.$/)]);
+    void unheard.close();
+  });
+});

@@ -185,6 +185,12 @@ describe('integers', () => {
   });
 });
 
+test('a value that only JSON makes unfit is refused with the cure', () => {
+  const codec = json(z3.object({ at: z3.date(), id: z3.bigint() }));
+  expect(() => codec.encode({ at: new Date(0), id: 5n })).toThrow(/^at: .*; id: .*not once it is JSON.*z\.coerce/);
+  expect(() => codec.encode({ at: 'soon', id: 5n } as never)).toThrow(/^at: (?!.*coerce)/);
+});
+
 describe('what is not JSON', () => {
   it.each([
     ['{"password":\r\n  hunter2}', 'a value at position 16 (line 2, column 3)'],

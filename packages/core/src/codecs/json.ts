@@ -1,4 +1,5 @@
 import { z } from 'zod';
+import { ZooKeeperError } from '../errors';
 import { checkOptions } from '../input/options';
 import { type Codec, invalidData, noteRounding } from './codec';
 import { type LargeInteger, type Parsed, parseExactly, stringifyExactly } from './exact-json';
@@ -31,7 +32,7 @@ export function json<T = unknown>(schema?: StandardSchemaV1<unknown, T>, options
   return {
     encode(value) {
       const written = stringifyExactly(value);
-      const rounded = schema && fit(schema, parseExactly(written, allLarge)).rounded;
+      const rounded = schema && readBack(schema, value, parseExactly(written, allLarge));
       if (rounded) throw invalidData(describeRounding(rounded));
       return Buffer.from(written);
     },
@@ -46,6 +47,18 @@ export function json<T = unknown>(schema?: StandardSchemaV1<unknown, T>, options
       return value;
     },
   };
+}
+
+/** Checks what would be read of `value`, and gives an integer that the schema would round. */
+function readBack<T>(schema: StandardSchemaV1<unknown, T>, value: T, written: Parsed): LargeInteger | undefined {
+  try {
+    return fit(schema, written).rounded;
+  } catch (error) {
+    // "Expected date, received string" would puzzle someone who has passed a Date.
+    if (!(error instanceof ZooKeeperError) || validate(schema, value).faults) throw error;
+    const cure = 'have the schema coerce it, as z.coerce.date() and z.coerce.bigint() do';
+    throw invalidData(`${error.message}. The value fits the schema, but not once it is JSON: ${cure}.`, error.cause);
+  }
 }
 
 /** Runs the schema, and gives it the nearest `number` wherever it will not have a `bigint`. */

@@ -3,6 +3,7 @@ import { z } from 'zod';
 import { ZooKeeperError } from '../errors';
 import { optionTypes } from '../input/options';
 import { report } from '../report';
+import { withoutRecovery } from './explanations';
 
 /** How {@link retryOnLoss} and a client start again after a loss. */
 export interface RetryOptions {
@@ -42,6 +43,6 @@ export class BackOff {
 
 /** Gives the process warning for an outage that began with `error` and that `owner` will outlast. */
 export function warnOfOutage(owner: string, error: ZooKeeperError, option: string): void {
-  const message = `${owner} keeps trying after ${error.code}; pass ${option} to hear of each try. ${error.message}`;
+  const message = `${owner} keeps trying after ${error.code}; pass ${option} to hear of each try. ${withoutRecovery(error)}`;
   report(new ZooKeeperError(error.code, message, { cause: error }));
 }

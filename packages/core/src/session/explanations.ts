@@ -77,6 +77,11 @@ function noConnection(why: string): ZooKeeperError {
 
 const recovery = 'Its ephemeral nodes and watches are lost; open a new session, as withSession and retryOnLoss do.';
 
+/** An error's message for someone whose next session is opened for them. */
+export function withoutRecovery({ message }: ZooKeeperError): string {
+  return message.replace(` ${recovery}`, '');
+}
+
 /** The error for a session that the server ended. */
 export function endedError(code: 'SESSION_EXPIRED' | 'AUTH_FAILED', fault?: ConnectionFault): ZooKeeperError {
   const cause = faultsText(fault ? [fault] : []);

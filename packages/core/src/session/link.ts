@@ -245,6 +245,6 @@ export function linkOf(session: object): Link {
   if (link) return link;
   throw new ZooKeeperError(
     'INVALID_ARGUMENT',
-    'The session argument must come from connect() or withSession(), of the same copy of rxkeeper.',
+    'The session argument must come from connect() or withSession(), of the same copy of rxkeeper. A client is not a session, but lends one: client.run((session) => …) or client.stream((session) => …).',
   );
 }

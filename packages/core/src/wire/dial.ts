@@ -31,6 +31,11 @@ export function dial(address: Address, secure: TlsOptions | undefined, listener:
 
 /** Refuses keys and certificates with which no connection could ever be made. */
 export function checkTls(options: TlsOptions): void {
+  // Node skips an authority that it cannot read, so a file's name would show only as a server that is not trusted.
+  if ([options.ca].flat().some((ca) => typeof ca === 'string' && ca !== '' && !ca.includes('-----BEGIN '))) {
+    const message = 'Invalid tls option: ca holds no certificate as PEM. Give the content of the file, not its name.';
+    throw new ZooKeeperError('INVALID_ARGUMENT', message);
+  }
   try {
     tls.createSecureContext(options);
   } catch (error) {
