@@ -128,7 +128,8 @@ describe('on a real server', () => {
       const deliveries = (value: number | undefined): number => given(team).filter((it) => it === value).length;
       // A doomed worker never finishes its first item, so that one must have come again.
       expect(doomed.filter(({ values }) => deliveries(values[0]) < 2)).toEqual([]);
-      expect(jobs.filter((value) => !(finished().get(value)! >= (value < 0 ? 2 : 1)))).toEqual([]);
+      const attempts = finished();
+      expect(jobs.filter((value) => !(attempts.get(value)! >= (value < 0 ? 2 : 1)))).toEqual([]);
       expect(team.flatMap(({ times }) => [...times]).filter(([value, time]) => isDelayed(value) && time < due)).toEqual(
         [],
       );
