@@ -50,5 +50,9 @@ async function leftovers(session: Session): Promise<string[]> {
     });
     paths.push(...names.map((name) => `${folder}/${name}`));
   }
-  return paths.filter((path) => !LASTING.includes(path));
+  const left = paths.filter((path) => !LASTING.includes(path));
+  // Each worker still consumes, and so may have one place in the queue's line.
+  const places = left.filter((path) => path.startsWith(`${FOLDERS.queue}/claims/line/`));
+  const owners = await Promise.all(places.map(async (path) => (await session.exists(path))?.ephemeralOwner));
+  return new Set(owners).size === places.length ? left.filter((path) => !places.includes(path)) : left;
 }

@@ -76,7 +76,7 @@ export class Channel {
 
   /** Drops a call that has not been sent yet. */
   withdraw<V extends Verb>(call: Call<V>): void {
-    this.unsent.delete(call as Call);
+    this.unsent.delete(call);
   }
 
   flush(): void {
