@@ -113,6 +113,13 @@ test('the last sequence number is refused, and leaves no item', async () => {
   expect(stored()).toEqual(['a']);
 });
 
+test('a batch names the value that it refuses', async () => {
+  await expect(enqueueAll(stage().a, '/q', [1, 2, undefined])).rejects.toMatchObject({
+    message: expect.stringMatching(/^values\[2\]: The value for \/q cannot be stored/),
+    path: '/q',
+  });
+});
+
 test.each([
   ['TOO_LARGE', 'x'.repeat(2 ** 20), {}],
   ['INVALID_DATA', 1.5, { codec: json<unknown>(z.int()) }],

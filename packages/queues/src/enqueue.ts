@@ -108,7 +108,7 @@ function draftsOf<T>(session: Session, folder: string, values: readonly T[], opt
   const { codec = json<T>(), priority = DEFAULT_PRIORITY, ephemeral, delayMs } = options;
   const due = delayMs ? asyncScheduler.now() + delayMs : undefined;
   const mode = ephemeral ? 'ephemeral-sequential' : 'persistent-sequential';
-  return Array.from(values, (value) => {
+  const draftOf = (value: T): Draft => {
     const id = newGuid(session);
     const prefix = itemPrefix(id, priority);
     const delayed = due === undefined ? undefined : pathIn(folder, 'claims/delayed', delayedName(due, 0, prefix));
@@ -118,6 +118,14 @@ function draftsOf<T>(session: Session, folder: string, values: readonly T[], opt
     const limit = maxDataBytes(session, `${delayed ?? pathIn(folder, 'dead', prefix)}0000000000`);
     if (data.length > limit) throw tooLarge(folder, data.length, limit);
     return { id, path: delayed ?? childPath(folder, prefix), data, mode };
+  };
+  return Array.from(values, (value, index) => {
+    try {
+      return draftOf(value);
+    } catch (error) {
+      if (values.length === 1 || !(error instanceof ZooKeeperError)) throw error;
+      throw new ZooKeeperError(error.code, `values[${index}]: ${error.message}`, error);
+    }
   });
 }
 

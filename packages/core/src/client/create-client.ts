@@ -23,7 +23,7 @@ import { retrySchema } from '../session/back-off';
 import { outageError } from '../session/explanations';
 import { Keepers } from '../session/keepers';
 import type { Session } from '../session/session';
-import { settingsOf } from '../session/session-options';
+import { sessionSchema, settingsOf } from '../session/session-options';
 import { checkResult } from '../stray-observable';
 import type { Client, ClientOptions, ClientState, CloseOptions, ReadyOptions } from './client';
 import { acrossSessions } from './stream';
@@ -31,7 +31,7 @@ import { Succession } from './succession';
 import type { Term } from './term';
 import { joinWork } from './work-runner';
 
-const clientSchema = z.looseObject({ retry: retrySchema.optional() });
+const clientSchema = sessionSchema.extend({ retry: retrySchema.optional() });
 const readySchema = z.strictObject({
   connectTimeoutMs: optionTypes.duration.optional(),
   signal: z.instanceof(AbortSignal).optional(),
@@ -53,7 +53,7 @@ const successions = new WeakMap<object, Succession>();
  */
 export function createClient(options: ClientOptions): Client {
   checkOptions('a client', clientSchema, options);
-  const { retry = {}, rideOutDisconnects = true, ...others } = options ?? {};
+  const { retry = {}, rideOutDisconnects = true, ...others } = options;
   const sessionOptions = { ...others, rideOutDisconnects };
   const defaults = settingsOf(sessionOptions);
   const sessions = new Succession(sessionOptions, retry);

@@ -68,7 +68,7 @@ const tlsSchema = z.strictObject({
   maxVersion: tlsVersion,
   checkServerIdentity: optionTypes.callback.optional(),
 });
-const schema = z.strictObject({
+export const sessionSchema: z.ZodObject = z.strictObject({
   servers: z.union([z.string(), z.array(z.string())], 'expected a string such as "zk1:2181,zk2:2181", or an array'),
   sessionTimeoutMs: positive,
   connectTimeoutMs: positive,
@@ -99,7 +99,7 @@ const schema = z.strictObject({
 });
 
 export function settingsOf(options: SessionOptions): Settings {
-  checkOptions('a session', schema, options);
+  checkOptions('a session', sessionSchema, options);
   const { driver = wireDriver, tls, sasl, acl } = options;
   for (const name of ['tls', 'sasl', 'acl'] as const) {
     if (!options[name] || driver.secures?.includes(name)) continue;
