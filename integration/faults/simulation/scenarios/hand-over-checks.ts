@@ -20,6 +20,8 @@ export class Line {
   private readonly seen = new Set<string>();
   /** The holders that an event let in: the transaction that they acted on, and whether they have reconnected since. */
   private readonly debts = new Map<Peer, { zxid: bigint; moved: boolean }>();
+  /** Whether each session has stayed connected since it last listed the line. */
+  private readonly listedHere = new Map<Peer, boolean>();
 
   constructor(private readonly world: World) {
     let lastZxid: bigint | undefined;
@@ -41,7 +43,20 @@ export class Line {
       if (first !== undefined && zxid !== undefined && !this.turns.has(first))
         this.turns.set(first, { zxid, version: world.ensemble.node(STATE)?.stat.version ?? -1 });
     });
-    world.requests.subscribe(({ peer, request }) => READS.includes(request.command) && this.checkRead(peer));
+    world.requests.subscribe(({ peer, request: { command, path } }) => {
+      if (READS.includes(command)) this.checkRead(peer);
+      if (command !== 'children' || path !== PATH) return;
+      if (!this.listedHere.has(peer)) onSuspension(peer, () => this.listedHere.set(peer, false));
+      this.listedHere.set(peer, true);
+    });
+  }
+
+  /** The line must keep these rules by itself. A hold makes sure once more, and so would hide a breach. */
+  ready(peer: Peer, path: string): void {
+    const turn = this.turns.get(nameOf(path));
+    if (!turn || seenZxid(peer) >= turn.zxid) return;
+    peer.checkLease();
+    if (!this.listedHere.get(peer)) this.world.fail("an event counts only on its listing's connection", peer.name);
   }
 
   /** `watched` is the version of the state that the holder's watch showed last, if it has shown any. */
@@ -59,7 +74,7 @@ export class Line {
     world.count('holds on an event');
     const debt = { zxid: turn.zxid, moved: false };
     this.debts.set(peer, debt);
-    peer.session.state$.subscribe({ next: (state) => (debt.moved ||= state === 'suspended'), error: () => undefined });
+    onSuspension(peer, () => (debt.moved = true));
   }
 
   /** A server takes a client that it is not behind of, and so may be just as far as the client has seen in replies. */
@@ -81,6 +96,10 @@ export class Line {
     const line = contendersOf(this.world.children(PATH));
     return line.find((each) => each.sequence < limit && !this.usurpers.has(each.name))?.name;
   }
+}
+
+function onSuspension({ session }: Peer, react: () => void): void {
+  session.state$.subscribe({ next: (state) => state === 'suspended' && react(), error: () => undefined });
 }
 
 function seenZxid({ session }: Peer): number {

@@ -1,7 +1,15 @@
 // The hand-over without a listing, under faults that are aimed at the next in line.
 import { type Claim, type Lease, watchData } from '@rxkeeper/core';
-import { contendersOf, ownEphemeral, readData, retryIdempotent, tolerate } from '@rxkeeper/core/toolkit';
-import { lock, writeLock } from '@rxkeeper/locks';
+import {
+  contendersOf,
+  hold,
+  ownEphemeral,
+  readData,
+  retryIdempotent,
+  tolerate,
+  waitInLine,
+} from '@rxkeeper/core/toolkit';
+import { writeLock } from '@rxkeeper/locks';
 import { concat, defer, ignoreElements, merge, mergeMap, type Observable, Subject, take, takeUntil, tap } from 'rxjs';
 import type { Peer } from '../harness/peer';
 import type { Scenario } from '../harness/run-seed';
@@ -31,6 +39,9 @@ export const handOverScenario: Scenario = {
       const state$ = watchData(session, STATE).pipe(tap((node) => (watched = node?.stat.version ?? -1)));
       const done = new Subject<void>();
       const look = (claim: Claim): void => {
+        // Without its heartbeats, the lease of the next in line runs out while it waits.
+        if (claim.status === 'waiting' && world.phase === 'storm' && dice.chance(0.15))
+          strike(peer, () => world.ensemble.refuseNext(session, 'THROTTLED', 'multi', { times: 30 }));
         if (claim.status !== 'held') return;
         line.held(peer, claim.lease, watched);
         if (world.phase === 'storm' && dice.chance(0.15)) strike(peer, () => world.ensemble.drop(session));
@@ -45,7 +56,10 @@ export const handOverScenario: Scenario = {
           mergeMap(() => world.pause()),
           mergeMap(() => change$),
         );
-      const claim$ = lock(session, PATH, { rideOutDisconnects: dice.chance(0.5) });
+      const claim$ = waitInLine(session, PATH, { marker: 'lock-' }).pipe(
+        tap((turn) => turn.status === 'ready' && line.ready(peer, turn.node.path)),
+        hold({ rideOutDisconnects: dice.chance(0.5) }),
+      );
       return merge(
         state$.pipe(ignoreElements(), takeUntil(done)),
         holders
