@@ -36,9 +36,10 @@ export function leadership(session: Session, path: string, options?: ElectionOpt
     const acknowledged = new ReplaySubject<void>(1);
 
     const inOffice = (lease: Lease): Observable<Claim<LeaderLease>> => {
-      const acknowledge$ = acknowledge(session, path, lease).pipe(tap(() => acknowledged.next()));
+      const record = (): Promise<void> =>
+        firstValueFrom(acknowledge(session, path, lease).pipe(tap(() => acknowledged.next())));
       // A copy would read `signal`, which is made on demand.
-      const leaderLease: LeaderLease = Object.assign(lease, { acknowledge: () => firstValueFrom(acknowledge$) });
+      const leaderLease: LeaderLease = Object.assign(lease, { acknowledge: record });
       return acknowledged.pipe(
         take(1),
         switchMap(() => keepAcknowledged(session, path, lease)),

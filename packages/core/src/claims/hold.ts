@@ -1,17 +1,4 @@
-import {
-  asyncScheduler,
-  AsyncSubject,
-  catchError,
-  concat,
-  defer,
-  mergeMap,
-  Observable,
-  of,
-  type OperatorFunction,
-  switchMap,
-  tap,
-  throwError,
-} from 'rxjs';
+import { asyncScheduler, AsyncSubject, mergeMap, Observable, of, type OperatorFunction, switchMap } from 'rxjs';
 import { claimTopic } from '../diagnostics';
 import { isReleaseRequest } from '../input/options';
 import { confirmAfresh } from './join-nodes';
@@ -102,16 +89,18 @@ function publish({ link, path }: Owned, status: string): void {
 }
 
 function suspendingBeforeError(claim$: Observable<Claim>): Observable<Claim> {
-  return defer(() => {
+  return new Observable((subscriber) => {
     let held = false;
-    return claim$.pipe(
-      tap(({ status }) => (held = status === 'held')),
-      catchError((error: unknown) =>
-        concat(
-          held ? [SUSPENDED] : [],
-          throwError(() => error),
-        ),
-      ),
-    );
+    return claim$.subscribe({
+      next(claim) {
+        held = claim.status === 'held';
+        subscriber.next(claim);
+      },
+      error(error: unknown) {
+        if (held) subscriber.next(SUSPENDED);
+        subscriber.error(error);
+      },
+      complete: () => subscriber.complete(),
+    });
   });
 }

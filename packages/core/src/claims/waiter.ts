@@ -1,11 +1,10 @@
 import {
   endWith,
   filter,
-  find,
   ignoreElements,
   map,
   type Observable,
-  repeat,
+  type Observer,
   type Subscriber,
   Subscription,
   takeWhile,
@@ -122,26 +121,23 @@ export class Waiter {
   private watch(name: string): void {
     const { link } = this.node;
     const path = childPath(this.line.folder, name);
-    const gone$ = untilChanged(link, 'get', path).pipe(
-      repeat(),
-      find((found) => {
-        if (found) warnIfStray(link, path, found.stat);
-        return !found;
-      }),
-    );
-    const watch = gone$.subscribe({
-      next: () => {
+    let gone = false;
+    this.watched.add(name);
+    const watch = untilChanged(link, 'get', path).subscribe({
+      next: (found) => {
+        if (found) return warnIfStray(link, path, found.stat);
+        gone = true;
         this.watched.delete(name);
         if (this.next) this.next.gone(name, () => this.admit(this.node.czxid));
         else this.look();
       },
+      complete: () => gone || this.watch(name),
       error: (error: unknown) => {
         this.watched.delete(name);
         // To watch the one before the nearest only saves time.
         if (name === this.nearest || !hasCode(error, 'NO_AUTH')) this.subscriber.error(error);
       },
     });
-    if (!watch.closed) this.watched.add(name);
     this.wait.add(watch);
   }
 
@@ -180,8 +176,22 @@ export class Waiter {
     );
   }
 
-  /** Subscribes for as long as the wait lasts. An error, also one that `next` throws, is the line's. */
+  /** Subscribes for as long as the wait lasts. */
   private follow<T>(source$: Observable<T>, next: (value: T) => void): void {
-    this.wait.add(source$.pipe(map(next)).subscribe({ error: (error: unknown) => this.subscriber.error(error) }));
+    this.wait.add(source$.subscribe(onBehalfOf(this.subscriber, next)));
   }
+}
+
+/** An observer whose errors, also those that `step` throws, are the line's. */
+export function onBehalfOf<T>(line: Subscriber<Turn>, step: (value: T) => void): Partial<Observer<T>> {
+  return {
+    next(value) {
+      try {
+        step(value);
+      } catch (error) {
+        line.error(error);
+      }
+    },
+    error: (error: unknown) => line.error(error),
+  };
 }

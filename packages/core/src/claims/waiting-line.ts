@@ -1,9 +1,9 @@
-import { defer, mergeMap, Observable } from 'rxjs';
+import { Observable } from 'rxjs';
 import { linkOf } from '../session/link';
 import type { Session } from '../session/session';
 import { type OwnedSequential, ownSequential } from './own-sequential';
 import { notePlace } from './wait-witness';
-import { type Blocker, type Line, type Turn, Waiter } from './waiter';
+import { type Blocker, type Line, onBehalfOf, type Turn, Waiter } from './waiter';
 
 export type { Blocker, Turn };
 
@@ -32,12 +32,10 @@ export function waitInLine(
   { marker, id, blocker, path = folder, leadsTo }: LineOptions,
 ): Observable<Turn> {
   const line: Line = { path, folder, marker, blocker };
-  return defer(() => {
+  return new Observable((subscriber) => {
     notePlace(linkOf(session), path, folder, undefined, leadsTo);
-    return ownSequential(session, folder, marker, id ? Buffer.from(id) : undefined);
-  }).pipe(
-    mergeMap(
-      (node) => new Observable<Turn>((subscriber) => new Waiter(node as OwnedSequential, line, subscriber).start()),
-    ),
-  );
+    return ownSequential(session, folder, marker, id ? Buffer.from(id) : undefined).subscribe(
+      onBehalfOf(subscriber, (node) => new Waiter(node as OwnedSequential, line, subscriber).start()),
+    );
+  });
 }

@@ -19,7 +19,7 @@ interface Host {
 interface Watch {
   readonly kind: WatchKind;
   readonly path: string;
-  readonly waiting: Set<Subscriber<WatchEvent>>;
+  readonly waiting: Set<Subscriber<undefined>>;
   /** Reads in flight that ask for it. Each counts as a listener, or a removal sent behind it would cancel its watch. */
   reads: number;
   /** Whether the server has it, and could be told to drop it. */
@@ -55,8 +55,8 @@ export class WatchTable {
     };
   }
 
-  /** Gives `subscriber` the next event, and completes it. */
-  add(kind: WatchKind, path: string, subscriber: Subscriber<WatchEvent>): void {
+  /** Completes `subscriber` at the next event. If that is a deletion, it is first given `undefined`. */
+  add(kind: WatchKind, path: string, subscriber: Subscriber<undefined>): void {
     const watch = this.watch(kind, path);
     watch.waiting.add(subscriber);
     this.unheard.delete(watch);
@@ -67,7 +67,7 @@ export class WatchTable {
   }
 
   fire(event: WatchEvent, path: string): void {
-    const subscribers: Subscriber<WatchEvent>[] = [];
+    const subscribers: Subscriber<undefined>[] = [];
     const useUp = (watch: Watch | undefined): void => {
       if (!watch) return;
       for (const subscriber of watch.waiting) subscribers.push(subscriber);
@@ -78,7 +78,7 @@ export class WatchTable {
     if (event === 'children' || event === 'deleted') useUp(this.tables.children.get(path));
     for (const subscriber of subscribers) {
       isolated(() => {
-        subscriber.next(event);
+        if (event === 'deleted') subscriber.next(undefined);
         subscriber.complete();
       });
     }

@@ -14,22 +14,11 @@ type Read = 'get' | 'exists' | 'children';
  */
 export function untilChanged<C extends Read>(link: Link, command: C, path: string): Observable<Result<C> | undefined> {
   return new Observable((subscriber) => {
-    const fired$ = new Observable<string>((waiter) =>
-      link.watches.add(command === 'children' ? command : 'data', path, waiter),
-    );
     return insist(link, { command, path, watch: true }).subscribe({
       next(result) {
         const watched = result !== undefined || command === 'exists';
         // An event that came before this answer was for an older watch, and the answer already shows its change.
-        if (watched) {
-          subscriber.add(
-            fired$.subscribe({
-              next: (event) => event === 'deleted' && subscriber.next(undefined),
-              error: (error) => subscriber.error(error),
-              complete: () => subscriber.complete(),
-            }),
-          );
-        }
+        if (watched) link.watches.add(command === 'children' ? command : 'data', path, subscriber);
         subscriber.next(result);
         if (!watched) subscriber.complete();
       },
