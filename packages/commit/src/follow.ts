@@ -14,6 +14,7 @@ import {
   retry,
   take,
   takeWhile,
+  tap,
   throwError,
 } from 'rxjs';
 import { attend } from './attend';
@@ -30,7 +31,10 @@ import type { Decision } from './transaction';
  * had it.
  */
 export function follow<T>(site: Site<T>, layout: Layout, leftOver: boolean): Observable<Decision> {
-  return whenConcerned(site, layout, leftOver).pipe(
+  // A site that has entered may have strayed into a later transaction with this id, and be the last to leave that.
+  let mayBeLast = leftOver;
+  return defer(() => whenConcerned(site, layout, mayBeLast)).pipe(
+    tap(() => (mayBeLast = true)),
     mergeMap((found) => (found ? seeThrough(site, layout, found) : of(undefined))),
     repeat(),
     takeWhile((decision) => decision !== undefined),
@@ -47,7 +51,7 @@ interface Found {
 }
 
 /** Step 2. Emits the transaction once it names the site or was left to be removed, or `undefined` once it is gone. */
-function whenConcerned<T>(site: Site<T>, layout: Layout, leftOver: boolean): Observable<Found | undefined> {
+function whenConcerned<T>(site: Site<T>, layout: Layout, mayBeLast: boolean): Observable<Found | undefined> {
   return followData(site.session, layout.transaction).pipe(
     distinctUntilChanged((before, now) => before.stat.mzxid === now.stat.mzxid),
     mergeMap((node, index) => {
@@ -57,7 +61,7 @@ function whenConcerned<T>(site: Site<T>, layout: Layout, leftOver: boolean): Obs
         return EMPTY;
       }
       const { sites, decision } = stored.value;
-      const concerned = sites.includes(site.name) || (leftOver && index === 0 && decision);
+      const concerned = sites.includes(site.name) || (mayBeLast && index === 0 && decision);
       return concerned ? of({ record: stored.value, czxid: node.stat.czxid }) : EMPTY;
     }),
     take(1),

@@ -37,6 +37,19 @@ describe('an id that is used again', () => {
     });
   });
 
+  it.each([85, 100])('is removed by a site that strayed into it and left last (timeout %i)', (timeoutMs) => {
+    staged(({ ensemble, site, coordinator, at, flush, leftovers }) => {
+      const { session } = site('a');
+      ensemble.connect().rx.create('/tx/coordinators', '', { parents: true }).subscribe();
+      at(5, () => ensemble.loseNextRequest(session, 'create', { path: '/tx/t/site-a', cut: true }));
+      at(10, () => coordinator({ sites: ['a'], timeoutMs: 3 }));
+      at(20, () => coordinator({ sites: ['b'], timeoutMs }));
+      at(25, () => (ensemble.delay(session, 10), ensemble.reconnect(session)));
+      flush();
+      expect(leftovers()).toEqual([]);
+    });
+  });
+
   it('leaves the outcome unknown if a late removal of its former transaction meets a lost reply', () => {
     staged(({ ensemble, site, coordinator, at, flush, leftovers }) => {
       const [first, second, slow] = [ensemble.connect(), ensemble.connect(), ensemble.connect()];
