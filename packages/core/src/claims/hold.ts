@@ -1,4 +1,17 @@
-import { asyncScheduler, AsyncSubject, mergeMap, Observable, of, type OperatorFunction, switchMap } from 'rxjs';
+import {
+  asyncScheduler,
+  AsyncSubject,
+  catchError,
+  concat,
+  defer,
+  mergeMap,
+  Observable,
+  of,
+  type OperatorFunction,
+  switchMap,
+  tap,
+  throwError,
+} from 'rxjs';
 import { claimTopic } from '../diagnostics';
 import { isReleaseRequest } from '../input/options';
 import { confirmAfresh } from './join-nodes';
@@ -88,19 +101,18 @@ function publish({ link, path }: Owned, status: string): void {
   if (claimTopic.wanted) claimTopic.publish({ sessionId: link.id, path, status });
 }
 
+/** `catchError` takes the source down first, so the lease has ended when the holder hears. */
 function suspendingBeforeError(claim$: Observable<Claim>): Observable<Claim> {
-  return new Observable((subscriber) => {
+  return defer(() => {
     let held = false;
-    return claim$.subscribe({
-      next(claim) {
-        held = claim.status === 'held';
-        subscriber.next(claim);
-      },
-      error(error: unknown) {
-        if (held) subscriber.next(SUSPENDED);
-        subscriber.error(error);
-      },
-      complete: () => subscriber.complete(),
-    });
+    return claim$.pipe(
+      tap(({ status }) => (held = status === 'held')),
+      catchError((error: unknown) =>
+        concat(
+          held ? [SUSPENDED] : [],
+          throwError(() => error),
+        ),
+      ),
+    );
   });
 }

@@ -23,6 +23,17 @@ describe('a claim', () => {
     ]);
   });
 
+  it('has ended its lease by the time that it tells of its deletion', () => {
+    const seen: boolean[][] = [];
+    marbles(({ session, other, at }) => {
+      let lease: Lease;
+      const look = () => seen.push([lease.isValid(), lease.signal.aborted]);
+      claim(session).subscribe({ next: (it) => (it.status === 'held' ? (lease = it.lease) : look()), error: look });
+      at(2, () => other.rx.delete('/l', { recursive: true }));
+    });
+    expect(seen).toEqual(Array(2).fill([false, true]));
+  });
+
   it('is not held again if its node was deleted meanwhile', () => {
     marbles(({ ensemble, session, other, at, expectObservable }) => {
       at(2, () => ensemble.disconnect(session));
