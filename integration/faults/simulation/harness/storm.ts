@@ -184,13 +184,20 @@ export class Storm {
   }
 
   private freeze(peer: Peer): void {
-    const { clock } = this.world;
+    const { clock, peers } = this.world;
     const since = clock.now;
+    // A client's session shares its process with the host's own.
+    const frozen = peers.filter(({ host, dead }) => host === peer.host && !dead);
     peer.host.freeze();
-    setFrozen(peer, true);
+    for (const each of frozen) {
+      each.struck = true;
+      setFrozen(each, true);
+    }
     this.lift(peer, 'wakes', () => {
-      if (isStall(clock.now - since, clock.now - peer.lastRequestAt)) peer.lastStall = clock.now;
-      peer.host.thaw(() => setFrozen(peer, false));
+      for (const each of frozen) {
+        if (isStall(clock.now - since, clock.now - each.lastRequestAt)) each.lastStall = clock.now;
+      }
+      peer.host.thaw(() => frozen.forEach((each) => setFrozen(each, false)));
     });
   }
 
