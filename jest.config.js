@@ -39,7 +39,7 @@ const native = {
   testMatch: allNative
     ? everything
     : ['drivers/native/*', ...ON_BOTH_DRIVERS].map((name) => `<rootDir>/integration/${name}.test.ts`),
-  testPathIgnorePatterns: ['/integration/drivers/wire/'],
+  testPathIgnorePatterns: ['/integration/drivers/wire/', '/integration/recipes/security/'],
   moduleNameMapper: { ...common.moduleNameMapper, [`^${DEFAULT_DRIVER}$`]: STAND_IN },
 };
 

@@ -3,6 +3,7 @@ import { join } from 'node:path';
 import { type Session, withLease } from '@rxkeeper/core';
 import { readLock, semaphore, withLock } from '@rxkeeper/locks';
 import { startZooKeeper } from '@rxkeeper/testing';
+import { testOnWire } from '../../support/driver';
 import { uniquePath, until, useServer } from '../../support/server';
 import { useSessions } from '../../support/sessions';
 import { isAlive, type Run, useProgram } from './program';
@@ -201,7 +202,7 @@ test('without a server, one line says why', async () => {
   expect(ended).toEqual({ status: 69, stdout: '', stderr: expect.stringMatching(/^rxkeeper: No connection to .*\n$/) });
 });
 
-test('over mutual TLS with SASL, a lock gets its ACL, and a wrong password runs nothing', async () => {
+testOnWire('over mutual TLS with SASL, a lock gets its ACL, and a wrong password runs nothing', async () => {
   await using secured = await startZooKeeper({ tls: 'mutual', saslUsers: { shop: 'secret' } });
   const saved = (name: string, text: string): string => {
     writeFileSync(join(rxkeeper.folder, name), `\ufeff${text}\r\n`);

@@ -163,7 +163,8 @@ export function testReports(server: FileServer, open: (servers: string) => Sessi
   test('tree shows each node under its parent, and goes on past a hidden one', async () => {
     await session.create(`${path}/a/deep`, Buffer.from([0, 255]), { parents: true });
     await session.create(`${path}/a-b`, 'é'.repeat(61), { mode: 'ephemeral' });
-    await session.create(`${path}/hidden`, 'x', { acl: [{ scheme: 'world', id: 'anyone', permissions: ['admin'] }] });
+    await session.create(`${path}/hidden`, 'x');
+    await session.setAcl(`${path}/hidden`, [{ scheme: 'world', id: 'anyone', permissions: ['admin'] }]);
     const lines = [
       'P',
       'a',
