@@ -251,15 +251,27 @@ describe('time', () => {
     const server = await mock({
       exists({ reply }) {
         reply();
-        Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 2100);
+        Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 4100);
       },
     });
-    const peer = await open(server.address, { sessionTimeoutMs: 3000 }).heard('connected');
+    const peer = await open(server.address, { sessionTimeoutMs: 6000 }).heard('connected');
     const before = peer.connection.now();
     await peer.must(exists('/a'));
-    expect(peer.connection.lastStall!()).toBeGreaterThan(before + 2000);
+    expect(peer.connection.lastStall!()).toBeGreaterThan(before + 4000);
     await peer.must({ command: 'sync', path: '/' });
     expect(peer.log).not.toContain('disconnected');
+  });
+
+  test('what waited through a block of a whole timeout is not read, as the expiry itself may have caused it', async () => {
+    const server = await mock({
+      exists({ reply }) {
+        reply({ code: NO_NODE });
+        Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 1550);
+      },
+    });
+    const peer = await open(server.address, { sessionTimeoutMs: 1500 }).heard('connected');
+    expect((await peer.send(exists('/a'))).error).toBe('CONNECTION_LOSS');
+    expect(peer.faults).toMatchObject([{ reason: expect.stringContaining('stood still') }]);
   });
 
   test('a connection whose steps took over a third of the timeout counts as a stall, as it sent no ping', async () => {

@@ -12,6 +12,7 @@ export class Pulse {
   private heardAt = performance.now();
   private patienceMs = Infinity;
   private pingMs = Infinity;
+  private longestPauseMs = 0;
   private timer: NodeJS.Timeout | undefined;
   private afterReading: NodeJS.Immediate | undefined;
 
@@ -21,7 +22,13 @@ export class Pulse {
     return performance.now() - this.heardAt;
   }
 
+  /** The longest time without sending since `keep`. With pings, only a blocked event loop makes it long. */
+  get pausedMs(): number {
+    return Math.max(this.longestPauseMs, performance.now() - this.sentAt);
+  }
+
   sent(): void {
+    this.longestPauseMs = this.pausedMs;
     this.sentAt = performance.now();
   }
 
@@ -33,6 +40,7 @@ export class Pulse {
   keep(patienceMs: number, pingMs: number = Infinity): void {
     this.patienceMs = patienceMs;
     this.pingMs = pingMs;
+    this.longestPauseMs = 0;
     this.plan();
   }
 

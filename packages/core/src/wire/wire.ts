@@ -13,6 +13,7 @@ import {
   EXPIRED,
   NOT_ZOOKEEPER,
   silence,
+  STOOD_STILL,
 } from './causes';
 import { dial } from './dial';
 import { FrameSplitter } from './framing';
@@ -82,6 +83,7 @@ export class Wire {
     silent: (ms) => this.drop(silence(ms)),
   });
   private isAccepted = false;
+  private timeoutMs = Infinity;
   private lastXid = 0;
   private isFlushPlanned = false;
   private isLost = false;
@@ -116,6 +118,7 @@ export class Wire {
 
   /** Keeps the Java client's times from now on. A server that insists on authentication takes an earlier ping amiss. */
   startPinging(timeoutMs: number): void {
+    this.timeoutMs = timeoutMs;
     this.pulse.keep((timeoutMs * 2) / 3, Math.min(timeoutMs / 3, MAX_PING_INTERVAL_MS));
   }
 
@@ -150,6 +153,8 @@ export class Wire {
   }
 
   private onData(chunk: Buffer): void {
+    // An expiry fires the session's watches on its own nodes before the server hangs up. That would pass for a deletion.
+    if (this.pulse.pausedMs >= this.timeoutMs) return this.drop(STOOD_STILL);
     try {
       this.incoming.push(chunk);
     } catch (error) {
