@@ -1,4 +1,5 @@
 import net, { createServer, type AddressInfo, type Socket } from 'node:net';
+import { Pulse } from '../../../packages/core/src/wire/pulse';
 import { until } from '../../support/server';
 import { named, resolveWith } from './mock-resolver';
 import { useMocks } from './mock-server';
@@ -94,4 +95,19 @@ test('so does the pause after connections that each break as soon as they are ma
   });
   await open(server.address).heard('connected', 9);
   expect(times[8]! - times[0]!).toBeGreaterThan(190);
+});
+
+test('patience with a silent server grows with silent rounds, and not with those that failed at once', async () => {
+  const patience = jest.spyOn(Pulse.prototype, 'keep');
+  const server = await listen(() => undefined);
+  const asked = resolveWith(() => (asked.length <= 4 ? 'ENOTFOUND' : ['127.0.0.1']));
+  open(named(server, 'zk.test'), { sessionTimeoutMs: 3000 });
+  await until(() => patience.mock.calls.length >= 2);
+  expect(patience.mock.calls.slice(0, 2)).toEqual([[1000], [2000]]);
+});
+
+test('a long session timeout does not make a silent server cost more than 5 s at first', async () => {
+  const patience = jest.spyOn(Pulse.prototype, 'keep');
+  open(await listen(() => undefined), { sessionTimeoutMs: 90_000 });
+  expect(await until(() => patience.mock.calls[0])).toEqual([5000]);
 });

@@ -8,6 +8,8 @@ export interface Cause {
   readonly ends?: Parameters<DriverListener['ended']>[0];
   /** Set if the server has at least shown that it speaks TLS. */
   readonly provesTls?: boolean;
+  /** Set if we gave up waiting. */
+  readonly isSilence?: boolean;
 }
 
 /** All that a server does to turn a client away, whatever its grounds. */
@@ -23,7 +25,7 @@ export const NOT_ZOOKEEPER: Cause = { reason: 'what answers on this port is not 
 export const EXPECTS_TLS: Cause = { reason: 'the server expects TLS on this port; set the tls option' };
 
 export function silence(ms: number): Cause {
-  return { reason: `the server gave no answer for ${Math.round(ms)} ms` };
+  return { reason: `the server gave no answer for ${Math.round(ms)} ms`, isSilence: true };
 }
 
 /** For a first answer that is no handshake. TLS starts an alert with 21 and its major version, 3. */

@@ -48,6 +48,8 @@ export class Connection {
   private lastZxid = 0n;
   /** Since the session was last connected. */
   private failures = 0;
+  /** Those of the failures in which the server gave no answer. */
+  private silences = 0;
   /** How many connections in a row were brief. */
   private flaps = 0;
   private hasBeenReady = false;
@@ -87,13 +89,19 @@ export class Connection {
     return stall === undefined ? this.slowStartEndedAt : Math.max(stall, this.slowStartEndedAt ?? stall);
   }
 
-  private get rounds(): number {
-    return Math.floor(this.failures / this.servers.size);
+  /**
+   * A silent server must leave time to try the others, or itself again: a standalone server that is starting can take
+   * a connection and then neither answer nor close it. Only rounds of silence add to this, in case all are just slow.
+   */
+  private get patienceMs(): number {
+    const { size } = this.servers;
+    const atFirstMs = Math.min(Math.max(1000, this.ticket.timeoutMs / Math.max(6, size)), 5000);
+    return atFirstMs * Math.min(1 + Math.floor(this.silences / size), 4);
   }
 
   /** Between rounds. The jitter keeps the clients of a server that has failed from returning all at once. */
   private get pauseMs(): number {
-    const doublings = Math.max(this.rounds, this.flaps - 1);
+    const doublings = Math.max(Math.floor(this.failures / this.servers.size), this.flaps - 1);
     return Math.min(10 * 2 ** doublings, Math.max(50, this.ticket.timeoutMs / 20), 1000) * (0.5 + Math.random() / 2);
   }
 
@@ -108,9 +116,7 @@ export class Connection {
   }
 
   private dial(address: Address, mayHaveMultiRead: boolean): void {
-    const { ticket, lastZxid } = this;
-    // A silent server must leave time to try the others. Later rounds are more patient, in case all are just slow.
-    const patienceMs = Math.max(1000, ticket.timeoutMs / Math.max(6, this.servers.size)) * Math.min(1 + this.rounds, 4);
+    const { ticket, lastZxid, patienceMs } = this;
     this.state = 'dialling';
     this.dialledAt = performance.now();
     this.hasMultiRead = mayHaveMultiRead;
@@ -157,7 +163,7 @@ export class Connection {
       if (!this.advance(wire, 'ready')) return;
       wire.startPinging(this.ticket.timeoutMs);
       if (performance.now() - this.dialledAt > this.ticket.timeoutMs / 3) this.slowStartEndedAt = performance.now();
-      this.failures = 0;
+      this.failures = this.silences = 0;
       this.hasBeenReady = true;
       this.servers.settleOn(wire.address);
       isolated(() => this.listener.connected(formatSessionId(this.ticket.sessionId), this.ticket.timeoutMs));
@@ -191,8 +197,9 @@ export class Connection {
     } else this.failed(address, cause);
   }
 
-  private failed(address: Address, { reason, ends }: Cause): void {
+  private failed(address: Address, { reason, ends, isSilence }: Cause): void {
     const { server } = address;
+    if (isSilence) this.silences++;
     if (ends === 'SESSION_EXPIRED' && !this.hasBeenReady) {
       // Nobody has heard of this session, so another will do.
       this.ticket = blankTicket(this.options.sessionTimeoutMs);
