@@ -26,7 +26,7 @@ describe('the service', () => {
     expect(failed).toEqual(Array(underWay).fill(expect.stringMatching(/LEASE_LOST|SESSION_EXPIRED/)));
   });
 
-  it('finishes its 8 jobs on SIGTERM, each once, hands over and exits', async () => {
+  it('finishes a request and its 8 jobs on SIGTERM, each once, hands over and exits', async () => {
     expect(await shop.terminateFirst()).toMatchObject({ exitCode: 0, runs: Array(8).fill(1), ledEarly: false });
   });
 });

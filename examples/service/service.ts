@@ -71,6 +71,12 @@ export function shippingService(zk: Client, name: string, warehouse: Warehouse):
 
   app.get('/health', (_, reply) => reply.code(zk.state === 'connected' ? 200 : 503).send({ zookeeper: zk.state }));
 
+  // A connection that was busy when the shutdown began would be kept alive, and the process with it.
+  app.addHook('onSend', (_, reply, _payload, done) => {
+    if (!app.server.listening) reply.header('connection', 'close');
+    done();
+  });
+
   app.setErrorHandler((reason, _, reply) => {
     if (!(reason instanceof ZooKeeperError)) throw reason;
     error(reason);

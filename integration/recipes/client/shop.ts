@@ -87,13 +87,17 @@ export class Shop {
     return { underWay: orders.length, failed: [...codes, ...(await traffic.stop()).failed] };
   }
 
-  /** Sends the first process SIGTERM, and then lets its jobs end. */
+  /** Sends the first process SIGTERM with a request under way, and then lets that and its jobs end. */
   async terminateFirst(): Promise<{ exitCode: number | null; runs: number[]; ledEarly: boolean; handOverMs: number }> {
     const { first, second, warehouse } = this;
     const [last, ...others] = warehouse.find({ task: 'restock' });
+    const answer = first.ship('slow-last');
+    const shipment = await until(() => warehouse.find({ order: 'slow-last' })[0]);
     first.kill('SIGTERM');
     await until(() => first.closing());
-    warehouse.finish(...others);
+    warehouse.finish(shipment, ...others);
+    const { code } = await answer;
+    if (code) throw new Error(`The request that was under way failed with ${code}.`);
     // The first has room again, and must leave this one to the second.
     await second.call('POST', '/orders/late/return');
     await until(() => warehouse.find({ order: 'late', by: 'second' }).length > 0);
