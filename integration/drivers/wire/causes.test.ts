@@ -97,11 +97,11 @@ test('so does the pause after connections that each break as soon as they are ma
   expect(times[8]! - times[0]!).toBeGreaterThan(190);
 });
 
-test('patience with a silent server grows with silent rounds, and not with those that failed at once', async () => {
+test('patience with a silent server grows with each round that had one, and not with those that failed at once', async () => {
   const patience = jest.spyOn(Pulse.prototype, 'keep');
   const server = await listen(() => undefined);
-  const asked = resolveWith(() => (asked.length <= 4 ? 'ENOTFOUND' : ['127.0.0.1']));
-  open(named(server, 'zk.test'), { sessionTimeoutMs: 3000 });
+  const asked = resolveWith((name) => (asked.length <= 8 || name === 'gone.test' ? 'ENOTFOUND' : ['127.0.0.1']));
+  open(server, { servers: [named(server, 'zk.test'), named(server, 'gone.test')], sessionTimeoutMs: 3000 });
   await until(() => patience.mock.calls.length >= 2);
   expect(patience.mock.calls.slice(0, 2)).toEqual([[1000], [2000]]);
 });

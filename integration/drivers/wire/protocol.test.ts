@@ -274,6 +274,18 @@ describe('time', () => {
     expect(peer.faults).toMatchObject([{ reason: expect.stringContaining('stood still') }]);
   });
 
+  test('nor is it read if the block came before the session was connected', async () => {
+    const server = await mock({
+      multiRead({ reply }) {
+        delete server.on.multiRead;
+        reply();
+        Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 1550);
+      },
+    });
+    const peer = await open(server.address, { sessionTimeoutMs: 1500 }).heard('connected');
+    expect(peer.faults).toContainEqual({ server: server.address, reason: expect.stringContaining('stood still') });
+  });
+
   test('a connection whose steps took over a third of the timeout counts as a stall, as it sent no ping', async () => {
     const server = await mock({ multiRead: ({ reply }) => void setTimeout(reply, 550) });
     const peer = await open(server.address, { sessionTimeoutMs: 1500 }).heard('connected');

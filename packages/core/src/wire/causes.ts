@@ -18,7 +18,9 @@ export const CLOSED_AT_ONCE: Cause = {
 };
 export const CLOSED: Cause = { reason: 'the server closed the connection' };
 export const CUT_SHORT: Cause = { reason: 'the connection closed in the middle of a reply' };
-export const STOOD_STILL: Cause = { reason: 'this process stood still for the whole session timeout' };
+export const STOOD_STILL: Cause = {
+  reason: 'nothing was sent for a whole session timeout, as if this process stood still',
+};
 export const EXPIRED: Cause = { reason: 'the server says that the session has expired', ends: 'SESSION_EXPIRED' };
 export const LOGIN_REFUSED: Cause = { reason: 'the server refused the SASL login', ends: 'AUTH_FAILED' };
 export const NOT_ZOOKEEPER: Cause = { reason: 'what answers on this port is not a ZooKeeper server' };

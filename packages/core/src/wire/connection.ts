@@ -48,8 +48,8 @@ export class Connection {
   private lastZxid = 0n;
   /** Since the session was last connected. */
   private failures = 0;
-  /** Those of the failures in which the server gave no answer. */
-  private silences = 0;
+  /** The rounds of those failures, by number, in which a server gave no answer. */
+  private readonly silentRounds = new Set<number>();
   /** How many connections in a row were brief. */
   private flaps = 0;
   private hasBeenReady = false;
@@ -89,19 +89,23 @@ export class Connection {
     return stall === undefined ? this.slowStartEndedAt : Math.max(stall, this.slowStartEndedAt ?? stall);
   }
 
+  private get round(): number {
+    return Math.floor(this.failures / this.servers.size);
+  }
+
   /**
    * A silent server must leave time to try the others, or itself again: a standalone server that is starting can take
    * a connection and then neither answer nor close it. Only rounds of silence add to this, in case all are just slow.
    */
   private get patienceMs(): number {
-    const { size } = this.servers;
-    const atFirstMs = Math.min(Math.max(1000, this.ticket.timeoutMs / Math.max(6, size)), 5000);
-    return atFirstMs * Math.min(1 + Math.floor(this.silences / size), 4);
+    const atFirstMs = Math.min(Math.max(1000, this.ticket.timeoutMs / Math.max(6, this.servers.size)), 5000);
+    const earlier = this.silentRounds.size - Number(this.silentRounds.has(this.round));
+    return atFirstMs * Math.min(1 + earlier, 4);
   }
 
   /** Between rounds. The jitter keeps the clients of a server that has failed from returning all at once. */
   private get pauseMs(): number {
-    const doublings = Math.max(Math.floor(this.failures / this.servers.size), this.flaps - 1);
+    const doublings = Math.max(this.round, this.flaps - 1);
     return Math.min(10 * 2 ** doublings, Math.max(50, this.ticket.timeoutMs / 20), 1000) * (0.5 + Math.random() / 2);
   }
 
@@ -161,9 +165,10 @@ export class Connection {
     if (!this.advance(wire, 'restoring')) return;
     this.watches.restore(wire, this.lastZxid, this.options.maxRequestBytes, () => {
       if (!this.advance(wire, 'ready')) return;
-      wire.startPinging(this.ticket.timeoutMs);
+      wire.startPinging();
       if (performance.now() - this.dialledAt > this.ticket.timeoutMs / 3) this.slowStartEndedAt = performance.now();
-      this.failures = this.silences = 0;
+      this.failures = 0;
+      this.silentRounds.clear();
       this.hasBeenReady = true;
       this.servers.settleOn(wire.address);
       isolated(() => this.listener.connected(formatSessionId(this.ticket.sessionId), this.ticket.timeoutMs));
@@ -199,7 +204,7 @@ export class Connection {
 
   private failed(address: Address, { reason, ends, isSilence }: Cause): void {
     const { server } = address;
-    if (isSilence) this.silences++;
+    if (isSilence) this.silentRounds.add(this.round);
     if (ends === 'SESSION_EXPIRED' && !this.hasBeenReady) {
       // Nobody has heard of this session, so another will do.
       this.ticket = blankTicket(this.options.sessionTimeoutMs);

@@ -10,6 +10,7 @@ export interface PulseListener {
 export class Pulse {
   private sentAt = performance.now();
   private heardAt = performance.now();
+  private keptAt = performance.now();
   private patienceMs = Infinity;
   private pingMs = Infinity;
   private longestPauseMs = 0;
@@ -22,9 +23,13 @@ export class Pulse {
     return performance.now() - this.heardAt;
   }
 
-  /** The longest time without sending since `keep`. With pings, only a blocked event loop makes it long. */
+  /**
+   * The longest time without sending since pings began, which only a blocked event loop makes long. Before then it is
+   * the server's silence, as each reply shows that the server has just seen a request.
+   */
   get pausedMs(): number {
-    return Math.max(this.longestPauseMs, performance.now() - this.sentAt);
+    if (this.pingMs === Infinity) return this.silentMs;
+    return Math.max(this.longestPauseMs, performance.now() - Math.max(this.sentAt, this.keptAt));
   }
 
   sent(): void {
@@ -40,6 +45,7 @@ export class Pulse {
   keep(patienceMs: number, pingMs: number = Infinity): void {
     this.patienceMs = patienceMs;
     this.pingMs = pingMs;
+    this.keptAt = performance.now();
     this.longestPauseMs = 0;
     this.plan();
   }

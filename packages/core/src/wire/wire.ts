@@ -117,9 +117,8 @@ export class Wire {
   }
 
   /** Keeps the Java client's times from now on. A server that insists on authentication takes an earlier ping amiss. */
-  startPinging(timeoutMs: number): void {
-    this.timeoutMs = timeoutMs;
-    this.pulse.keep((timeoutMs * 2) / 3, Math.min(timeoutMs / 3, MAX_PING_INTERVAL_MS));
+  startPinging(): void {
+    this.pulse.keep((this.timeoutMs * 2) / 3, Math.min(this.timeoutMs / 3, MAX_PING_INTERVAL_MS));
   }
 
   drop(cause: Cause): void {
@@ -179,6 +178,7 @@ export class Wire {
   private onHandshake(ticket: Ticket | undefined): void {
     if (!ticket) return this.drop(EXPIRED);
     this.isAccepted = true;
+    this.timeoutMs = ticket.timeoutMs;
     this.incoming.maxBytes = Math.max(MAX_REPLY_BYTES, this.options.maxRequestBytes + 1024);
     this.listener.accepted(ticket);
   }
