@@ -14,7 +14,7 @@ export function warnIfStray(link: Link, path: string, stat: Stat): void {
   if (!isNewStray(link, stat)) return;
   const message =
     `A contender waits behind ${path}, which is not ephemeral and will never go by itself. ` +
-    'Any child whose name ends in ten digits counts as a contender: delete it, or move it out of this folder.';
+    'Any child whose name ends in ten digits counts as a contender: use another folder, or delete it if it is not needed.';
   report(new ZooKeeperError('INVALID_DATA', message, { path }));
 }
 

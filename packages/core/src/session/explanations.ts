@@ -8,7 +8,7 @@ const explanations: Partial<Record<ErrorCode, string>> = {
   NO_NODE: 'the node does not exist',
   NODE_EXISTS: 'the node already exists',
   BAD_VERSION: 'the node is at another version; read it again',
-  NOT_EMPTY: 'the node has children; delete them first, or pass { recursive: true }',
+  NOT_EMPTY: 'the node has children; delete them first, or call session.delete with { recursive: true }',
   NO_AUTH: "an ACL does not allow it; check the session's auth, sasl and acl options",
   NO_CHILDREN_FOR_EPHEMERALS: 'its parent is ephemeral, and such a node cannot have children',
   INVALID_ACL: 'the server refuses this ACL; check its schemes and ids',
