@@ -262,11 +262,13 @@ describe('time', () => {
     expect(peer.log).not.toContain('disconnected');
   });
 
+  const block = (): unknown => Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 1550);
+
   test('what waited through a block of a whole timeout is not read, as the expiry itself may have caused it', async () => {
     const server = await mock({
       exists({ reply }) {
         reply({ code: NO_NODE });
-        Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 1550);
+        block();
       },
     });
     const peer = await open(server.address, { sessionTimeoutMs: 1500 }).heard('connected');
@@ -279,10 +281,30 @@ describe('time', () => {
       multiRead({ reply }) {
         delete server.on.multiRead;
         reply();
-        Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 1550);
+        block();
       },
     });
     const peer = await open(server.address, { sessionTimeoutMs: 1500 }).heard('connected');
+    expect(peer.faults).toContainEqual({ server: server.address, reason: expect.stringContaining('stood still') });
+  });
+
+  test('nor if it came between a replayed event and the reply that arrived with it', async () => {
+    const server = await mock({
+      exists: ({ reply }) => reply({ code: NO_NODE }),
+      multi: passCheck,
+      setWatches({ socket, reply }) {
+        delete server.on.setWatches;
+        socket.cork();
+        server.notify(1, '/a');
+        reply();
+        socket.uncork();
+      },
+    });
+    const peer = await open(server.address, { sessionTimeoutMs: 1500 }).heard('connected');
+    await peer.send(exists('/a', true));
+    jest.spyOn(peer.events, 'push').mockImplementationOnce(() => (block(), 0));
+    server.hangUp();
+    await peer.heard('connected', 2);
     expect(peer.faults).toContainEqual({ server: server.address, reason: expect.stringContaining('stood still') });
   });
 

@@ -152,8 +152,6 @@ export class Wire {
   }
 
   private onData(chunk: Buffer): void {
-    // An expiry fires the session's watches on its own nodes before the server hangs up. That would pass for a deletion.
-    if (this.pulse.pausedMs >= this.timeoutMs) return this.drop(STOOD_STILL);
     try {
       this.incoming.push(chunk);
     } catch (error) {
@@ -164,6 +162,8 @@ export class Wire {
 
   private onFrame(frame: Reader): void {
     if (this.isLost) return;
+    // An expiry fires the session's watches on its own nodes before the server hangs up. That would pass for a deletion.
+    if (this.pulse.pausedMs >= this.timeoutMs) return this.drop(STOOD_STILL);
     // Only a whole frame counts. Otherwise the replies to pings could feed a frame of a wrong length for ever.
     this.pulse.heard();
     if (!this.isAccepted) return this.onHandshake(readHandshake(frame));
