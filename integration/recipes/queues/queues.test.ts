@@ -102,6 +102,15 @@ describe('on a real server', () => {
     expect((await drain(queueItems(session, path, { maxAttempts: 1 }), 2)).sort()).toEqual(['a', 'b']);
   });
 
+  test.concurrent('a redrive that may not delete in dead/ leaves no copy in the queue', async () => {
+    const [session, path] = [open(), uniquePath()];
+    await enqueue(session, path, 'a');
+    await (await firstValueFrom(queueItems(session, path, { maxAttempts: 1 }))).release({ error: 'no' });
+    await session.setAcl(`${path}/dead`, [{ scheme: 'world', id: 'anyone', permissions: ['read'] }]);
+    await expect(redrive(session, path)).rejects.toMatchObject({ code: 'NO_AUTH' });
+    expect(await queueCounts(session, path)).toEqual({ ready: 0, claimed: 0, delayed: 0, dead: 1 });
+  });
+
   test.concurrent('an ack that is not awaited gets out ahead of close()', async () => {
     const [session, other, path] = [open(), open(), uniquePath()];
     await enqueueAll(other, path, upTo(5));

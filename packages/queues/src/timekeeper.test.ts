@@ -1,3 +1,4 @@
+import type { Acl, Session } from '@rxkeeper/core';
 import { asyncScheduler, NEVER, of } from 'rxjs';
 import { collect, failure, numbers, scene } from '../test/stage';
 import { enqueue, processItems, queueItems } from './index';
@@ -30,6 +31,31 @@ test('a delayed item that cannot be moved is reported once, and makes no other l
     flush();
     expect([times, onInvalid.mock.calls]).toEqual([[7000], [[failure('NO_AUTH')]]]);
   }));
+
+describe.each([false, true])('with a basic driver: %s', (basicDriver) => {
+  const copy = '/q/claims/delayed/5-0-x-queue-50-0000000000';
+  const acl: Acl[] = [{ scheme: 'world', id: 'anyone', permissions: ['read', 'create'] }];
+
+  test.each([
+    ['NO_AUTH', (b: Session) => b.setAcl('/q/claims/delayed', acl)],
+    ['NOT_EMPTY', (b: Session) => b.create(`${copy}/child`)],
+  ])('a delayed item whose deletion would meet %s stays where it is, and is not multiplied', (code, pin) =>
+    scene(
+      ({ ensemble, a, b, at, stored, flush }) => {
+        void b.create(copy, '"x"', { parents: true });
+        at(1, () => pin(b));
+        const onInvalid = jest.fn();
+        const handle = jest.fn(() => of(0));
+        at(2, () => collect(queueItems(a, '/q', { onInvalid }).pipe(processItems(handle))));
+        at(20_000, () => ensemble.expire(a));
+        flush();
+        expect([handle.mock.calls.length, stored(), stored('/q/claims/delayed')]).toEqual([0, [], ['x']]);
+        expect(onInvalid.mock.calls).toEqual([[failure(code)]]);
+      },
+      { basicDriver },
+    ),
+  );
+});
 
 test('two halfway moves of one id are not each dropped for the other', () =>
   scene(

@@ -1,11 +1,13 @@
 import { hasCode, isFatal, type Operation, type Session } from '@rxkeeper/core';
 import { readStat, retryIdempotent, tolerate } from '@rxkeeper/core/toolkit';
-import { catchError, concat, defaultIfEmpty, last, mergeMap, type Observable, of, throwError } from 'rxjs';
+import { catchError, concat, defaultIfEmpty, EMPTY, last, mergeMap, type Observable, of, throwError } from 'rxjs';
 import type { Write } from './endings';
 
 /** Far below `jute.maxbuffer`, so that no server which takes the parts of a multi refuses the whole. */
 const MAX_BATCH_BYTES = 64 * 1024;
 const BYTES_PER_OPERATION = 48;
+/** No item has it, as none is ever set. */
+const WRONG_VERSION = 2 ** 31 - 1;
 
 /** Splits `parts`, in order, into runs that each fit in one request. */
 export function inBatches<T>(parts: readonly T[], operationsOf: (part: T) => readonly Operation[]): T[][] {
@@ -58,7 +60,18 @@ export function oneByOne(session: Session, writes: readonly Write[]): Observable
       catchError((error: unknown) => (optional && !isFatal(error) ? of(0) : throwError(() => error))),
     ),
   );
-  return concat(...steps).pipe(defaultIfEmpty(0), last());
+  return concat(checkRightToMove(session, writes), ...steps).pipe(defaultIfEmpty(0), last());
+}
+
+/**
+ * A move that may copy but not delete would add an item with each try. The server checks the ACL ahead of the version,
+ * so a delete at a wrong one finds that out and changes nothing.
+ */
+function checkRightToMove({ rx }: Session, writes: readonly Write[]): Observable<unknown> {
+  const operations = writes.filter((it) => !it.optional).map((it) => it.operation);
+  const final = operations.at(-1);
+  if (final?.op !== 'delete' || !operations.some(({ op }) => op === 'create')) return EMPTY;
+  return rx.delete(final.path, { version: WRONG_VERSION }).pipe(retryIdempotent(), tolerate('BAD_VERSION', 'NO_NODE'));
 }
 
 /** Leaves the node as `operation` wants it, whether or not it exists. */
