@@ -262,7 +262,7 @@ describe('time', () => {
     expect(peer.log).not.toContain('disconnected');
   });
 
-  const block = (): unknown => Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 1550);
+  const block = (ms = 1550): unknown => Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, ms);
 
   test('what waited through a block of a whole timeout is not read, as the expiry itself may have caused it', async () => {
     const server = await mock({
@@ -288,21 +288,21 @@ describe('time', () => {
     expect(peer.faults).toContainEqual({ server: server.address, reason: expect.stringContaining('stood still') });
   });
 
-  test('nor if it came between a replayed event and the reply that arrived with it', async () => {
+  test('nor if it came in parts, between replayed events and the reply that arrived with them', async () => {
     const server = await mock({
       exists: ({ reply }) => reply({ code: NO_NODE }),
       multi: passCheck,
       setWatches({ socket, reply }) {
         delete server.on.setWatches;
         socket.cork();
-        server.notify(1, '/a');
+        for (const path of ['/a', '/b']) server.notify(1, path);
         reply();
         socket.uncork();
       },
     });
     const peer = await open(server.address, { sessionTimeoutMs: 1500 }).heard('connected');
-    await peer.send(exists('/a', true));
-    jest.spyOn(peer.events, 'push').mockImplementationOnce(() => (block(), 0));
+    await Promise.all(['/a', '/b'].map((path) => peer.send(exists(path, true))));
+    jest.spyOn(peer.events, 'push').mockImplementation(() => (block(775), 0));
     server.hangUp();
     await peer.heard('connected', 2);
     expect(peer.faults).toContainEqual({ server: server.address, reason: expect.stringContaining('stood still') });

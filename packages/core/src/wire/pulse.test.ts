@@ -7,7 +7,7 @@ test('replies that trickle in before the first ping are no pause, however long a
   const clock = jest.spyOn(performance, 'now').mockReturnValue(0);
   const pulse = new Pulse({ pingIsDue: jest.fn(), silent: jest.fn() });
   clock.mockReturnValue(9000);
-  pulse.heard();
+  pulse.heard(true);
   clock.mockReturnValue(9100);
   expect(pulse.pausedMs).toBe(100);
 

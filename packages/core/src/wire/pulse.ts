@@ -10,6 +10,7 @@ export interface PulseListener {
 export class Pulse {
   private sentAt = performance.now();
   private heardAt = performance.now();
+  private answeredAt = performance.now();
   private keptAt = performance.now();
   private patienceMs = Infinity;
   private pingMs = Infinity;
@@ -25,10 +26,10 @@ export class Pulse {
 
   /**
    * The longest time without sending since pings began, which only a blocked event loop makes long. Before then it is
-   * the server's silence, as each reply shows that the server has just seen a request.
+   * the time since the last reply, which unlike an event shows that the server has just seen a request.
    */
   get pausedMs(): number {
-    if (this.pingMs === Infinity) return this.silentMs;
+    if (this.pingMs === Infinity) return performance.now() - this.answeredAt;
     return Math.max(this.longestPauseMs, performance.now() - Math.max(this.sentAt, this.keptAt));
   }
 
@@ -37,8 +38,9 @@ export class Pulse {
     this.sentAt = performance.now();
   }
 
-  heard(): void {
+  heard(isReply: boolean): void {
     this.heardAt = performance.now();
+    if (isReply) this.answeredAt = this.heardAt;
   }
 
   /** From now on: how long the server may be silent, and how long we may be. */

@@ -165,9 +165,9 @@ export class Wire {
     // An expiry fires the session's watches on its own nodes before the server hangs up. That would pass for a deletion.
     if (this.pulse.pausedMs >= this.timeoutMs) return this.drop(STOOD_STILL);
     // Only a whole frame counts. Otherwise the replies to pings could feed a frame of a wrong length for ever.
-    this.pulse.heard();
-    if (!this.isAccepted) return this.onHandshake(readHandshake(frame));
-    const xid = frame.int();
+    const xid = this.isAccepted ? frame.int() : undefined;
+    this.pulse.heard(xid !== Xid.event);
+    if (xid === undefined) return this.onHandshake(readHandshake(frame));
     const zxid = frame.long();
     const code = frame.int();
     if (xid === Xid.event) this.onEvent(frame);
