@@ -48,6 +48,15 @@ describe('on a real server', () => {
     expect(await drain(queueItems(session, path, { prefetch: 32 }), 200)).toEqual(upTo(200));
   });
 
+  test.concurrent('so do the first delayed calls, among others that need no new folder', async () => {
+    const [session, path] = [open(), uniquePath()];
+    const isDelayed = (n: number): boolean => n % 10 === 1;
+    const ids = await Promise.all(upTo(200).map((n) => enqueue(session, path, n, isDelayed(n) ? { delayMs: 1 } : {})));
+    const names = await session.children(`${path}/claims/delayed`);
+    const arrived = names.toSorted((a, b) => Number(a.slice(-10)) - Number(b.slice(-10)));
+    expect(arrived.map((name) => ids.findIndex((id) => name.includes(id)))).toEqual(upTo(200).filter(isDelayed));
+  });
+
   test.concurrent('the largest item that can be enqueued still fits into dead/', async () => {
     const [session, path] = [open(), uniquePath()];
     const refusal = await enqueue(session, path, Buffer.alloc(2 ** 20), { codec: bytes }).catch(String);

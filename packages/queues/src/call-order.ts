@@ -5,8 +5,13 @@ import { Fifo } from './fifo';
 /** After a lost connection, each call that was in flight lists the folder to look for its item. */
 const MAX_IN_FLIGHT = 64;
 
-interface Call {
+interface Manner {
   readonly alone: boolean;
+  /** Delayed items go into a folder of their own. */
+  readonly delayed: boolean;
+}
+
+interface Call extends Manner {
   start(done: (succeeded: boolean) => void): void;
 }
 
@@ -16,8 +21,8 @@ class Lane {
   private running = 0;
   private exclusive = false;
   private starting = false;
-  /** Until then a call may have to make the folder and try again, and one sent behind it would get in first. */
-  private folderExists = false;
+  /** Until then a call may have to make its folder and try again, and one sent behind it would get in first. */
+  private readonly folderExists = { ready: false, delayed: false };
 
   constructor(private readonly onEmpty: () => void) {}
 
@@ -31,13 +36,14 @@ class Lane {
     if (this.starting) return;
     this.starting = true;
     for (let call; (call = this.waiting.peek());) {
-      const alone = call.alone || !this.folderExists;
+      const folder = call.delayed ? 'delayed' : 'ready';
+      const alone = call.alone || !this.folderExists[folder];
       if (this.running >= (alone || this.exclusive ? 1 : MAX_IN_FLIGHT)) break;
       this.waiting.pop();
       this.running++;
       this.exclusive = alone;
       call.start((succeeded) => {
-        this.folderExists ||= succeeded;
+        this.folderExists[folder] ||= succeeded;
         this.running--;
         this.advance();
       });
@@ -57,14 +63,14 @@ export function inCallOrder<T>(
   session: Session,
   folder: string,
   create$: Observable<T>,
-  { alone }: { alone: boolean },
+  manner: Manner,
 ): Observable<T> {
   return new Observable((subscriber) => {
     const lanes = lanesBySession.get(session) ?? new Map<string, Lane>();
     const lane = lanes.get(folder) ?? new Lane(() => lanes.delete(folder));
     lanesBySession.set(session, lanes.set(folder, lane));
     lane.add({
-      alone,
+      ...manner,
       start(done) {
         let succeeded = false;
         create$.pipe(tap({ next: () => (succeeded = true), finalize: () => done(succeeded) })).subscribe(subscriber);

@@ -92,15 +92,16 @@ function add<T>(
     if (drafts.length === 0) return of([]);
 
     const { maxSize } = options ?? {};
+    const delayed = Boolean(options?.delayMs);
     const store$ = store({ session, folder }, drafts).pipe(map(() => drafts.map(({ id }) => id)));
-    if (maxSize === undefined) return inCallOrder(session, folder, store$, { alone: drafts.length > 1 });
+    if (maxSize === undefined) return inCallOrder(session, folder, store$, { alone: drafts.length > 1, delayed });
     const bounded$ = holdsAtLeast(session, folder, maxSize - drafts.length + 1).pipe(
       mergeMap((full) => {
         if (full) throw queueFull(folder, maxSize, drafts.length);
         return store$;
       }),
     );
-    return inCallOrder(session, folder, bounded$, { alone: true });
+    return inCallOrder(session, folder, bounded$, { alone: true, delayed });
   });
 }
 
