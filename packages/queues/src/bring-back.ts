@@ -1,4 +1,4 @@
-import { isFatal, type Stat, ZooKeeperError } from '@rxkeeper/core';
+import { isFatal, type Stat, type ZooKeeperError } from '@rxkeeper/core';
 import { childPath, hasMulti, readAll, readStat } from '@rxkeeper/core/toolkit';
 import {
   bufferCount,
@@ -76,7 +76,6 @@ function moveAll(queue: Folder, claims: Claims, batch: readonly Exile[]): Observ
           if (!won.includes(name)) return of(refusal ?? 'busy');
           const copy = found.copies[at];
           if (!isNode(copy) || !found.stat) return giveUp(isNode(copy) ? 'gone' : (copy ?? 'gone'));
-          if (copy.stat.numChildren > 0) return giveUp(pinned(exile.path));
           const original = found.originals[at];
           // Whoever deletes an original makes the item anew, as another may be dropping its copy for that original.
           const back = !original && found.present.some((other) => other.id === id);
@@ -91,11 +90,6 @@ function moveAll(queue: Folder, claims: Claims, batch: readonly Exile[]): Observ
       ),
     ),
   );
-}
-
-/** Its deletion would fail only after it was copied. */
-function pinned(path: string): ZooKeeperError {
-  return new ZooKeeperError('NOT_EMPTY', `The item ${path} cannot be moved until its children are deleted.`, { path });
 }
 
 /** `original` is there if the move that made the copy stopped halfway. Without `data`, the item is back already. */

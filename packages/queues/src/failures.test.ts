@@ -173,6 +173,19 @@ describe.each([false, true])('with a basic driver: %s', (basicDriver) => {
     expect(stored()).toEqual(['c']);
   });
 
+  test('a failing item that cannot be deleted serves its delays in place, and is not multiplied', () =>
+    play(({ ensemble, a, b, at, stored, flush }) => {
+      const item = '/q/x-queue-50-0000000000';
+      void b.create(item, '"a"', { parents: true });
+      at(1, () => b.create(`${item}/child`));
+      const log: string[] = [];
+      const options = { backoff: { delayMs: 10 }, onInvalid: () => undefined };
+      at(2, () => collect(queueItems(a, '/q', options).pipe(failingA(log))));
+      at(50, () => ensemble.expire(a));
+      flush();
+      expect([log, stored(), stored('/q/claims/delayed')]).toEqual([['a1@2', 'a2@12', 'a3@32'], ['a'], []]);
+    }));
+
   test('dead items say why they died, and a redrive keeps their id and priority and resets their attempts', async () => {
     const { ensemble, a, b, children } = stage({ basicDriver });
     const crashed = await enqueue(a, '/q', 'crashes', { priority: 7 });

@@ -1,6 +1,6 @@
-import { hasCode, isFatal, type Operation, type Session } from '@rxkeeper/core';
+import { hasCode, isFatal, type Operation, type Session, ZooKeeperError } from '@rxkeeper/core';
 import { readStat, retryIdempotent, tolerate } from '@rxkeeper/core/toolkit';
-import { catchError, concat, defaultIfEmpty, EMPTY, last, mergeMap, type Observable, of, throwError } from 'rxjs';
+import { catchError, concat, defaultIfEmpty, EMPTY, last, mergeMap, type Observable, of, tap, throwError } from 'rxjs';
 import type { Write } from './endings';
 
 /** Far below `jute.maxbuffer`, so that no server which takes the parts of a multi refuses the whole. */
@@ -60,18 +60,27 @@ export function oneByOne(session: Session, writes: readonly Write[]): Observable
       catchError((error: unknown) => (optional && !isFatal(error) ? of(0) : throwError(() => error))),
     ),
   );
-  return concat(checkRightToMove(session, writes), ...steps).pipe(defaultIfEmpty(0), last());
+  return concat(checkMovable(session, writes), ...steps).pipe(defaultIfEmpty(0), last());
 }
 
 /**
  * A move that may copy but not delete would add an item with each try. The server checks the ACL ahead of the version,
- * so a delete at a wrong one finds that out and changes nothing.
+ * so a delete at a wrong one tries the ACL and changes nothing.
  */
-function checkRightToMove({ rx }: Session, writes: readonly Write[]): Observable<unknown> {
+function checkMovable(session: Session, writes: readonly Write[]): Observable<unknown> {
   const operations = writes.filter((it) => !it.optional).map((it) => it.operation);
   const final = operations.at(-1);
   if (final?.op !== 'delete' || !operations.some(({ op }) => op === 'create')) return EMPTY;
-  return rx.delete(final.path, { version: WRONG_VERSION }).pipe(retryIdempotent(), tolerate('BAD_VERSION', 'NO_NODE'));
+  const { path } = final;
+  return session.rx.delete(path, { version: WRONG_VERSION }).pipe(
+    retryIdempotent(),
+    tolerate('BAD_VERSION', 'NO_NODE'),
+    mergeMap(() => readStat(session, path)),
+    tap((stat) => {
+      if (!stat?.numChildren) return;
+      throw new ZooKeeperError('NOT_EMPTY', `The item ${path} cannot be moved while it has children.`, { path });
+    }),
+  );
 }
 
 /** Leaves the node as `operation` wants it, whether or not it exists. */
