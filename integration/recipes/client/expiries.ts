@@ -1,6 +1,6 @@
 import { getEventListeners } from 'node:events';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { setFlagsFromString } from 'node:v8';
+import { getHeapCodeStatistics, setFlagsFromString } from 'node:v8';
 import { runInNewContext } from 'node:vm';
 import { createClient, type Session, type SessionOptions, watchData, whileHeld } from '@rxkeeper/core';
 import { sessionsOf } from '@rxkeeper/core/toolkit';
@@ -18,6 +18,7 @@ export interface Footprint {
   /** The proxy's included. */
   readonly sockets: number;
   readonly listeners: number;
+  /** Without compiled code, which comes and goes by a megabyte as V8 optimises. */
   readonly heapBytes: number;
 }
 
@@ -65,11 +66,12 @@ export async function expireOften(
     collectGarbage();
     for (const session of sessions) if (!session.deref()) sessions.delete(session);
     const listeners = process.eventNames().map((name) => process.listenerCount(name));
+    const code = getHeapCodeStatistics();
     return {
       sessions: sessions.size,
       sockets: process.getActiveResourcesInfo().filter((it) => it === 'TCPSocketWrap').length,
       listeners: listeners.reduce((a, b) => a + b, getEventListeners(signal, 'abort').length),
-      heapBytes: process.memoryUsage().heapUsed,
+      heapBytes: process.memoryUsage().heapUsed - code.code_and_metadata_size - code.bytecode_and_metadata_size,
     };
   };
   /** The sockets of a dead session take a moment to close. What does not come down in time is reported as it is. */

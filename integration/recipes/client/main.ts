@@ -32,7 +32,7 @@ async function checkExpiries(): Promise<void> {
   await using proxy = await startFaultProxy(zookeeper.connectString);
   const { before, after } = show(`${EXPIRIES} expiries`, await expireOften(proxy, EXPIRIES, { sessionTimeoutMs: 120 }));
   assert.deepEqual([after.sessions, after.sockets, after.listeners], [1, before.sockets, before.listeners]);
-  // Compiled code comes and goes. A session with its recipes takes many times this much.
+  // A session with its recipes takes many times this much.
   assert.ok(after.heapBytes - before.heapBytes < 1000 * EXPIRIES, 'The heap has grown by over 1 kB for each expiry.');
 }
 
