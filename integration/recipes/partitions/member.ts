@@ -13,6 +13,8 @@ const { name: worker, servers } = briefing;
 const journal = new Journal(briefing.folder);
 const dice = new Dice(briefing.seed);
 const trouble = (problem: unknown): void => journal.record({ type: 'trouble', worker, text: inspect(problem) });
+// A freeze that outlasts `expireAfterMs` counts as an outage, of which `retryOnLoss` would otherwise warn.
+const onRetry = (): void => undefined;
 let sessions = 0;
 
 withSession({ servers, sessionTimeoutMs: SESSION_TIMEOUT_MS }, (session) => {
@@ -25,7 +27,7 @@ withSession({ servers, sessionTimeoutMs: SESSION_TIMEOUT_MS }, (session) => {
     { partitions: PARTITIONS, id: worker, rideOutDisconnects: dice.chance(0.5) },
   );
 })
-  .pipe(retryOnLoss(), takeUntil(interval(100).pipe(first(() => readOrder(briefing) === 'exit'))))
+  .pipe(retryOnLoss({ onRetry }), takeUntil(interval(100).pipe(first(() => readOrder(briefing) === 'exit'))))
   .subscribe({ error: trouble });
 
 process.on('warning', trouble);
