@@ -238,6 +238,8 @@ describe('replies', () => {
 });
 
 describe('time', () => {
+  const block = (ms = 1550): unknown => Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, ms);
+
   test('an idle session pings, and leaves a server that is silent for two thirds of the timeout', async () => {
     const server = await mock({ ping: ignore });
     const peer = await open(server.address, { sessionTimeoutMs: 1500 }).heard('connected');
@@ -251,7 +253,7 @@ describe('time', () => {
     const server = await mock({
       exists({ reply }) {
         reply();
-        Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 4100);
+        block(4100);
       },
     });
     const peer = await open(server.address, { sessionTimeoutMs: 6000 }).heard('connected');
@@ -261,8 +263,6 @@ describe('time', () => {
     await peer.must({ command: 'sync', path: '/' });
     expect(peer.log).not.toContain('disconnected');
   });
-
-  const block = (ms = 1550): unknown => Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, ms);
 
   test('what waited through a block of a whole timeout is not read, as the expiry itself may have caused it', async () => {
     const server = await mock({

@@ -61,5 +61,6 @@ test('the NestJS application compiles, leads, serves, and gives up its nodes on 
 test("the tutorial's service runs with the changes that secure it", async () => {
   const [servers, ...programs] = await followTutorial(project, { secured: true });
   expect(servers).toContain('tls: true');
-  expect(programs).toEqual([expect.stringContaining('options.acl'), expect.stringContaining("setAcl('/'")]);
+  expect(programs).toEqual([expect.stringContaining('options.acl ='), expect.stringContaining('options.acl =')]);
+  expect(programs[1]).toContain("setAcl('/'");
 }, 300_000);
